@@ -1,0 +1,1 @@
+"""A fleet of robots solves one convex problem together."""

@@ -1,0 +1,1 @@
+"""Results on disk, reports, comparisons, bags and replay, all free of ROS."""

@@ -1,0 +1,1 @@
+"""What a robot minimizes: losses, regularizers and the data behind them."""

@@ -1,0 +1,59 @@
+"""The `problem` section of the fleet file."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+
+@dataclass(frozen=True)
+class RegularizerSettings:
+    """h(x) = l1 ‖x‖₁ + l2 ‖x‖²/2 on the set lower ≤ x ≤ upper, ‖x‖ ≤ radius."""
+
+    l1: float = 0.0
+    l2: float = 0.0
+    lower: float | tuple[float, ...] | None = None
+    upper: float | tuple[float, ...] | None = None
+    radius: float | None = None
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """A scaling given outright: feature k becomes (value − offset[k]) / divisor[k]."""
+
+    offset: tuple[float, ...]
+    divisor: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class DataSettings:
+    """Where the samples come from, and how they become each robot's rows."""
+
+    path: str | None = None  # absolute; with {robot} in it, each robot has its own file
+    scenario: Literal["survey"] | None = None  # simulated samples in place of a file
+    live: bool = False  # samples also arrive on a topic
+    window: int = 10_000  # how many of the newest samples a live robot keeps
+    features: int | None = None  # how many, where the file cannot say
+    label: int | str = -1
+    positive: float | str | None = None
+    ignore: tuple[int | str, ...] = ()
+    missing: Literal["error", "drop"] = "error"
+    scale: Literal["none", "minmax", "standard"] | Scaling = "none"
+    intercept: bool = False
+    split: Literal["round_robin", "blocks", "shuffle", "by_label"] = "round_robin"
+    # These are detected from the file unless given.
+    format: Literal["csv", "libsvm"] | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: Literal[".", ","] | None = None
+    header: bool | None = None
+
+
+@dataclass(frozen=True)
+class ProblemSettings:
+    """Each robot's cost f + h."""
+
+    loss: str  # a built-in name, pkg.module:factory or /absolute/file.py:factory
+    options: Mapping[str, Any] = field(default_factory=dict)
+    regularizer: RegularizerSettings = RegularizerSettings()
+    regularizers: Mapping[str, RegularizerSettings] = field(default_factory=dict)  # by robot
+    data: DataSettings = DataSettings()

@@ -1,0 +1,1 @@
+"""A seeded, event-driven network that drives Agents without ROS."""
