@@ -1,0 +1,42 @@
+"""Mapping: x holds the coordinates of every landmark, one landmark after another."""
+
+import numpy as np
+
+from dpbm_ros.core.contracts import Loss, Matrix, Rows, Vector
+
+
+class Landmarks:
+    """f(x) = mean over sightings of Huber(r), r the distance from a sighting to its landmark.
+
+    Huber(r) is r²/2 up to r = δ and δ (r − δ/2) beyond. With no sightings, f is 0.
+    """
+
+    lower_bound: float | None = 0.0
+
+    def __init__(self, ids: Rows, positions: Matrix, count: int, delta: float) -> None:
+        self.size = len(ids)
+        self.dimension = count * positions.shape[1]
+        self.count = count
+        self.delta = delta
+        self._ids = np.array(ids, dtype=np.int64)
+        self._axes = np.array(positions.T, dtype=float, order="C")
+
+    def value(self, x: Vector) -> float:
+        """f(x)."""
+        return self.evaluate(x)[0]
+
+    @np.errstate(all="ignore")
+    def evaluate(self, x: Vector) -> tuple[float, Vector]:
+        """f(x) and ∇f(x)."""
+        errors = x.reshape(self.count, -1).T.take(self._ids, axis=1) - self._axes
+        distances = np.sqrt(np.square(errors).sum(axis=0))
+        capped = np.minimum(distances, self.delta)
+        total = (capped * (distances - capped / 2)).sum()
+        errors *= np.fmin(self.delta / distances, 1.0)
+        pulls = [np.bincount(self._ids, axis, self.count) for axis in errors]
+        sightings = max(self.size, 1)
+        return float(total) / sightings, np.array(pulls).T.ravel() / sightings
+
+    def batch(self, rows: Rows) -> Loss:
+        """The mean loss over these sightings alone."""
+        return Landmarks(self._ids[rows], self._axes[:, rows].T, self.count, self.delta)

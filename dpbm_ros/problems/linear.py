@@ -1,0 +1,81 @@
+"""Losses of a linear model: f(x) = mean_r ℓ(a_rᵀx, y_r), and 0 where there are no rows."""
+
+import copy
+from abc import ABC, abstractmethod
+
+import numpy as np
+from scipy import sparse
+
+from dpbm_ros.core.contracts import Loss, Matrix, Rows, Vector
+from dpbm_ros.problems.features import Plain, store
+
+
+class LinearLoss(ABC):
+    """The mean of ℓ over the rows of a dense or sparse matrix."""
+
+    lower_bound: float | None = 0.0
+
+    def __init__(self, features: "Matrix | sparse.csr_matrix", labels: Vector) -> None:
+        self.size, self.dimension = features.shape
+        self._features, order = store(features)
+        self._labels = np.array(labels if order is None else labels[order], dtype=float)
+        self._places = None if order is None else order.argsort()
+
+    @np.errstate(all="ignore")
+    def value(self, x: Vector) -> float:
+        """f(x)."""
+        return self._total(self._features.times(x))[0] / max(self.size, 1)
+
+    @np.errstate(all="ignore")
+    def evaluate(self, x: Vector) -> tuple[float, Vector]:
+        """f(x) and ∇f(x)."""
+        total, slopes = self._total(self._features.times(x))
+        count = max(self.size, 1)
+        return total / count, self._features.transposed_times(slopes) / count
+
+    def batch(self, rows: Rows) -> Loss:
+        """The mean loss over these rows alone."""
+        places = rows if self._places is None else self._places[rows]
+        part = copy.copy(self)
+        part.size = len(rows)
+        part._features = Plain(self._features.take(places))
+        part._labels = self._labels[places]
+        part._places = None
+        return part
+
+    @abstractmethod
+    def _total(self, predictions: Vector) -> tuple[float, Vector]:
+        """Σ ℓ, and ℓ′ for each row. The predictions may be overwritten."""
+
+
+class Logistic(LinearLoss):
+    """ℓ(p, y) = log(1 + exp(−y p)), for labels y = ±1."""
+
+    def _total(self, predictions: Vector) -> tuple[float, Vector]:
+        exponents = np.multiply(predictions, -self._labels, out=predictions)
+        odds = np.exp(np.minimum(exponents, 700.0))
+        total = np.maximum(np.log1p(odds), exponents).sum()
+        return float(total), odds / (-1 - odds) * self._labels
+
+
+class LeastSquares(LinearLoss):
+    """ℓ(p, y) = (p − y)² / 2."""
+
+    def _total(self, predictions: Vector) -> tuple[float, Vector]:
+        residuals = np.subtract(predictions, self._labels, out=predictions)
+        return float(np.square(residuals).sum()) / 2, residuals
+
+
+class Huber(LinearLoss):
+    """ℓ = r²/2 up to |r| = δ and δ (|r| − δ/2) beyond, where r = p − y."""
+
+    def __init__(
+        self, features: "Matrix | sparse.csr_matrix", labels: Vector, delta: float = 1.0
+    ) -> None:
+        super().__init__(features, labels)
+        self.delta = delta
+
+    def _total(self, predictions: Vector) -> tuple[float, Vector]:
+        residuals = np.subtract(predictions, self._labels, out=predictions)
+        slopes = residuals.clip(-self.delta, self.delta)
+        return float((slopes * (residuals - slopes / 2)).sum()), slopes
