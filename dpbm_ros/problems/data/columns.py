@@ -1,0 +1,87 @@
+"""Which columns of a CSV file are the label and the features."""
+
+import difflib
+import json
+from dataclasses import dataclass
+
+from dpbm_ros.errors import InputError
+from dpbm_ros.problems.settings import DataSettings
+
+from .cells import fold, is_number, is_word, listing, quote
+from .labels import Kind
+from .layout import Layout
+
+ROW_NAMES = ("", "unnamed: 0")  # how pandas and R head their index
+
+
+@dataclass(frozen=True)
+class Columns:
+    label: int
+    features: list[int]
+
+
+def choose_columns(layout: Layout, settings: DataSettings, kind: Kind, notes: list[str]) -> Columns:
+    names = [fold(name) for name in layout.names]
+    by_landmark = kind == "names" and settings.label == -1 and "landmark" in names
+    label = _find("landmark" if by_landmark else settings.label, "label", layout)
+    ignored = {_find(column, "ignore", layout) for column in settings.ignore}
+    if label in ignored:
+        raise InputError(
+            f"{describe(label, layout)} is both the label and ignored. Set problem.data.label"
+        )
+    if names and names[0] in ROW_NAMES and 0 not in {label, *ignored}:
+        notes.append("Left out the first column: it has no name, so it is taken as a row index.")
+        ignored.add(0)
+    features = [k for k in range(layout.width) if k != label and k not in ignored]
+    if kind == "names" and names and {names[k] for k in features} <= set("xyz"):
+        features.sort(key=names.__getitem__)
+    _refuse_text(features, layout)
+    return Columns(label, features)
+
+
+def describe(column: int, layout: Layout) -> str:
+    """A column as a message names it."""
+    name = layout.names[column] if layout.names else ""
+    return f"column {quote(name) if name else column}"
+
+
+def _find(column: int | str, setting: str, layout: Layout) -> int:
+    where = f"problem.data.{setting}"
+    if isinstance(column, int):
+        if not -layout.width <= column < layout.width:
+            raise InputError(f"{where} is {column}, but the columns are 0 to {layout.width - 1}")
+        return column % layout.width
+    if not layout.names:
+        raise InputError(
+            f"{where} names {column!r}, but no header was found. "
+            "Give the column's 0-based index, or set problem.data.header to true"
+        )
+    names = [fold(name) for name in layout.names]
+    found = [k for k, name in enumerate(layout.names) if name == column]
+    found = found or [k for k, name in enumerate(names) if name == fold(column)]
+    if len(found) > 1:
+        raise InputError(f"{where}: columns {found} are all named {column!r}. Give an index")
+    if not found:
+        close = difflib.get_close_matches(fold(column), names, 1)
+        hint = f"Did you mean {close[0]}?" if close else f"There are {listing(layout.names)}"
+        raise InputError(f"{where}: no column is named {column!r}. {hint}")
+    return found[0]
+
+
+def _refuse_text(features: list[int], layout: Layout) -> None:
+    """Name all the columns of text at once."""
+    rows = [row for row in layout.rows if len(row.cells) == layout.width]
+    examples = {}
+    for k in features:
+        words = [row for row in rows if is_word(row.cells[k])]
+        if words and len(words) > sum(is_number(row.cells[k]) for row in rows):
+            examples[k] = (
+                f"{describe(k, layout)} ({quote(words[0].cells[k])}, line {words[0].line})"
+            )
+    if examples:
+        keys = [layout.names[k] or k if layout.names else k for k in examples][:50]
+        raise InputError(
+            f"features must be numbers, but there is text in {listing(list(examples.values()))}. "
+            f"Add {json.dumps(keys, ensure_ascii=False)} to problem.data.ignore, "
+            "or make one of them problem.data.label"
+        )
