@@ -1,0 +1,114 @@
+"""What held a run back, in figures and in words."""
+
+from statistics import median
+from typing import Any, NamedTuple
+
+from dpbm_ros.fleet.history import History, Summary
+from dpbm_ros.fleet.track import Event
+
+SLOW = 1.5  # times the median period: the robot stands out
+BAD = 0.1  # badness beyond 1.25 times the median link's: the link stands out
+
+
+class Finding(NamedTuple):
+    """One answer to the question of what held the fleet back."""
+
+    title: str
+    subject: str
+    detail: str
+    advice: str = ""  # only where something stands out
+
+
+def findings(history: History) -> list[Finding]:
+    """The slowest robot, the worst link, and the bounds D and B."""
+    summary = history.summary()
+    if summary.slowest is None:
+        return []
+    found = [_slowest_robot(summary.slowest, summary, history.robots)]
+    if summary.links:
+        found += [_worst_link(summary, history.robots), *_bounds(summary, history.robots)]
+    return found
+
+
+def findings_document(history: History) -> dict[str, Any]:
+    """The findings as result.json has them."""
+    summary, names = history.summary(), history.robots
+    links = [
+        link._asdict()
+        | {"sender": names[link.sender], "receiver": names[link.receiver], "loss": link.loss}
+        for link in summary.links
+    ]
+    return {
+        "slowest_robot": None if summary.slowest is None else names[summary.slowest],
+        "worst_link": [links[0]["sender"], links[0]["receiver"]] if links else None,
+        "lock_step": summary.lock_step,
+        "max_delay": summary.max_delay,
+        "max_delay_seconds": summary.max_delay_seconds,
+        "max_update_gap": summary.max_gap,
+        "periods": {names[robot]: past.period for robot, past in summary.robots.items()},
+        "links": links,
+        "event_counts": summary.event_counts,
+        "events": [
+            {"time": event.time, "robot": names[event.robot], "event": describe(event, names)}
+            for event in summary.events
+        ],
+    }
+
+
+def describe(event: Event, names: tuple[str, ...]) -> str:
+    """What happened to the event's robot, such as "dropped by rover"."""
+    detail = event.detail if event.by is None else f"by {names[event.by]}"
+    return f"{event.kind} {detail}".strip()
+
+
+def _slowest_robot(slowest: int, summary: Summary, names: tuple[str, ...]) -> Finding:
+    period = summary.robots[slowest].period
+    periods = sorted(past.period for past in summary.robots.values() if past.period > 0)
+    ratio = period / median(periods[:-1] or periods)
+    detail, advice = f"It updated every {period:.3g} s", ""
+    if ratio >= SLOW:
+        detail += f", taking {ratio:.1f} times as long as the others."
+        advice = "Check its load, or make its updates cheaper with algorithm.batch_size."
+    elif summary.lock_step:
+        detail += ". In lock step all keep the pace of the slowest robot or link."
+    else:
+        detail += ", much like the rest."
+    return Finding("Slowest robot", names[slowest], detail, advice)
+
+
+def _worst_link(summary: Summary, names: tuple[str, ...]) -> Finding:
+    link = summary.links[0]
+    if not link.badness:
+        return Finding("Worst link", "none", "No link lost a message or fell behind.")
+    detail = f"It lost {link.loss:.0%} of its messages"
+    if link.down:
+        detail += f", was down for {link.down:.0%} of the time,"
+    detail += f" and ran {link.staleness:.1f} updates behind on average."
+    advice = ""
+    if link.badness > 1.25 * median(other.badness for other in summary.links[1:] or [link]) + BAD:
+        advice = "Check these two robots and their radios, or route around it in fleet.topology."
+    else:
+        detail += " The others are much the same."
+    return Finding("Worst link", f"{names[link.sender]} → {names[link.receiver]}", detail, advice)
+
+
+def _bounds(summary: Summary, names: tuple[str, ...]) -> list[Finding]:
+    if summary.lock_step:
+        delay = "Every update used its neighbours' values of the round before."
+        gap = "Every robot updated in every round."
+    else:
+        most = max(link.most_stale for link in summary.links)
+        delay = (
+            f"Counted in updates of the whole fleet. At worst a value was used "
+            f"{summary.max_delay_seconds:.3g} s after it had been replaced, "
+            f"and a robot lacked {most} of a neighbour's updates."
+        )
+        robot = max(summary.robots, key=lambda robot: summary.robots[robot].longest_gap)
+        gap = (
+            f"The most updates that the fleet made between two of one robot. The longest wait "
+            f"was {summary.robots[robot].longest_gap:.3g} s, on {names[robot]}."
+        )
+    return [
+        Finding("Largest delay", f"D = {summary.max_delay}", delay),
+        Finding("Largest update gap", f"B = {summary.max_gap}", gap),
+    ]

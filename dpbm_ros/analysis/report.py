@@ -1,0 +1,103 @@
+"""report.html: one page with no scripts, which needs nothing but a browser."""
+
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import jinja2
+import yaml
+
+from dpbm_ros.analysis import diagrams
+from dpbm_ros.analysis.charts import draw_charts
+from dpbm_ros.analysis.findings import describe, findings
+from dpbm_ros.fleet.result import Result
+
+if TYPE_CHECKING:
+    from dpbm_ros.problems.survey import LandmarkMap
+
+HEADLINES = {
+    "converged": ("good", "The fleet converged"),
+    "max_updates": ("fair", "The fleet used up its updates"),
+    "timeout": ("fair", "The fleet ran out of time"),
+    "interrupted": ("fair", "The run was cut short"),
+    "diverged": ("bad", "The fleet diverged"),
+    "failed": ("bad", "The run failed"),
+}
+
+
+def render_report(
+    result: Result, landmarks: "LandmarkMap | None" = None, notes: Sequence[str] = ()
+) -> str:
+    """The page. All text is escaped, and only the charts' own SVG is let through."""
+    summary, names = result.history.summary(), result.history.robots
+    pages = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    pages.filters.update(number=_number, percent="{:.1%}".format, size=_size)
+    pages.globals.update(names=names, describe=describe, diagrams=diagrams)
+    tone, headline = HEADLINES.get(result.status, ("fair", result.status))
+    return pages.get_template("report.html").render(
+        result=result,
+        summary=summary,
+        tone=tone,
+        headline=headline,
+        subtitle=_subtitle(result.settings, len(names)),
+        notes=notes,
+        tiles=_tiles(result),
+        findings=findings(result.history),
+        charts=draw_charts(result, landmarks),
+        graph=diagrams.draw_graph(summary, len(names)) if summary.links else None,
+        timeline=diagrams.draw_timeline(summary, len(names)) if summary.robots else None,
+        settings={key: _yaml(section) for key, section in result.settings.items()},
+    )
+
+
+def _subtitle(settings: Mapping[str, Any], robots: int) -> list[str]:
+    places = ("fleet", "name"), ("problem", "loss"), ("algorithm", "method"), ("run", "mode")
+    sections = {name: part for name, part in settings.items() if isinstance(part, Mapping)}
+    words = [sections.get(name, {}).get(key) for name, key in places]
+    words.insert(1, f"{robots} robot{'s' * (robots != 1)}")
+    return [word for word in words if isinstance(word, str)]
+
+
+def _tiles(result: Result) -> dict[str, str]:
+    tiles = {"Objective F": _number(result.objective, 7)}
+    if reference := result.reference:
+        tiles["Gap to the optimum"] = _number(result.gap)
+        if reference.worst_gaps:
+            tiles["Worst robot's gap"] = _number(reference.worst_gaps[-1][1])
+    tiles["Consensus error"] = _number(result.consensus_error)
+    if robots := result.robots.values():
+        tiles["Updates per robot"] = f"{sum(robot.updates for robot in robots) / len(robots):,.0f}"
+    if result.metrics:
+        tiles["Time"] = f"{_number(result.metrics[-1].time, 4)} s"
+    return tiles
+
+
+def _number(value: float | None, digits: int = 3) -> str:
+    if value is None or math.isnan(value):
+        return "–"
+    if 0 < abs(value) < 1e-2:
+        return f"{value:.{digits - 1}e}".replace("e-0", "e-")
+    return f"{value:,.0f}" if 10**digits <= abs(value) < 1e7 else f"{value:.{digits}g}"
+
+
+def _size(count: float) -> str:
+    power = min(int(math.log10(max(count, 1)) / 3), 3)
+    return f"{_number(count / 1000**power)} {('B', 'kB', 'MB', 'GB')[power]}"
+
+
+def _yaml(section: Any) -> str:
+    """A section of the settings, a line for each key."""
+    if not isinstance(section, dict):
+        return ""
+    lines = [
+        yaml.safe_dump({key: value}, default_flow_style=True, allow_unicode=True, width=math.inf)
+        for key, value in section.items()
+    ]
+    return "\n".join(line.strip()[1:-1] for line in lines)
