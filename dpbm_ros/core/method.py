@@ -1,0 +1,121 @@
+"""The Decentralized Proximal Bundle Method, as one robot runs it."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from dpbm_ros.core.bundle import Bundle, Model
+from dpbm_ros.core.contracts import Loss, Matrix, Regularizer, Vector
+from dpbm_ros.core.coupling import Penalty
+from dpbm_ros.core.curvature import Curvature
+from dpbm_ros.core.neighbours import Neighbours
+from dpbm_ros.core.oracle import Oracle, Point
+from dpbm_ros.core.residual import Residual, disagreement, norm, stationarity
+from dpbm_ros.core.step_size import Backtracking, FixedStep, Trial
+from dpbm_ros.core.subproblem import solve
+from dpbm_ros.errors import DivergenceError, LossError
+
+LARGEST = 1e50  # an iterate beyond this has diverged; squares of it must not overflow
+
+
+@dataclass
+class Method:
+    """x⁺ = argmin_z m(z) + h(z) + ‖z − (x − γ p)‖² / 2γ, with m the bundle and p the pull.
+
+    The parts make the method: a single cut with γ = α is Prox-DGD, and with PG-EXTRA's
+    multipliers it is PG-EXTRA.
+    """
+
+    oracle: Oracle
+    h: Regularizer
+    coupling: Penalty
+    alpha: float | Literal["auto"]
+    step_size: FixedStep | Backtracking
+    model: Model
+    cuts: int
+    relaxation: float = 1.0  # the share of each step that is taken
+    curvature: Curvature = field(default_factory=Curvature)
+
+    def __post_init__(self) -> None:
+        self.x: Vector = np.zeros(self.oracle.loss.dimension)  # replaced, never written to
+        self.updates = 0
+        self.gamma = 0.0
+        self._largest_norm = 0.0
+        self._cuts: tuple[Point, Bundle] | None = None
+
+    def step(self, neighbours: Neighbours, number: int) -> None:
+        """One update, from the newest value of each neighbour. `number` seeds its batch."""
+        here, bundle = self._prepare()
+        self.curvature.begin(here)
+        springs = self._springs(neighbours)
+        pull = self.coupling.advance(self.x, neighbours, springs)
+        trial = self.step_size.search(
+            lambda gamma: self._try_step(gamma, pull, bundle),
+            here,
+            self.coupling.stiffness(springs),
+        )
+        there = _require_sound(trial.point)
+        self.curvature.update(here, there, neighbours)
+        if self.oracle.stochastic:
+            there = self._first_cut(there.x, number)
+        bundle.update(there, trial.weights)
+        self.x, self.gamma, self.updates, self._cuts = there.x, trial.gamma, number, (there, bundle)
+
+    def residual(self, neighbours: Neighbours) -> Residual:
+        """How well x meets the optimality conditions, given these neighbours."""
+        here, _ = self._prepare()
+        springs = self._springs(neighbours)
+        gradient = here.gradient + self.coupling.force(self.x, neighbours, springs)
+        distance = stationarity(self.x, gradient, self.h, self.curvature.recent)
+        spread, slack = disagreement(self.x, neighbours, springs, self.h)
+        if self.coupling.exact:
+            distance = max(distance, spread)
+        # Where the solution is 0, no error is small beside ‖x‖: the path there gives the scale.
+        size = norm(self.x)
+        self._largest_norm = max(self._largest_norm, size)
+        size = max(size, 1e-6 * self._largest_norm, 1e-300)
+        return Residual(distance / size if distance < size else 1.0, spread, slack)
+
+    def move_to(self, x: Vector, duals: Matrix, scales: Vector) -> None:
+        """Go on from another state."""
+        self.x, self.coupling.duals, self.curvature.scales = x, duals, scales
+        self._cuts = None
+
+    def change_loss(self, loss: Loss) -> None:
+        """Go on with other samples. A cut bounds one f only, so the cuts go."""
+        self.oracle.loss = loss
+        self._cuts = None
+
+    def _prepare(self) -> tuple[Point, Bundle]:
+        if self._cuts is None:
+            here = self._first_cut(self.x, self.updates)
+            self._cuts = here, Bundle(self.model, self.cuts, here, self.oracle.loss.lower_bound)
+        return self._cuts
+
+    def _first_cut(self, x: Vector, number: int) -> Point:
+        """The cut at x on a fresh batch."""
+        self.oracle.draw(number)
+        return _require_sound(self.oracle(x))
+
+    def _springs(self, neighbours: Neighbours) -> Vector:
+        if isinstance(self.alpha, str):
+            return self.curvature.springs(neighbours)
+        return neighbours.weights / self.alpha
+
+    def _try_step(self, gamma: float, pull: Vector, bundle: Bundle) -> Trial:
+        centre = self.x - gamma * pull
+        x, weights, model = solve(
+            bundle.slopes, bundle.offsets, centre, gamma, self.h, bundle.weights
+        )
+        if self.relaxation < 1:
+            x = self.x + self.relaxation * (x - self.x)
+        return Trial(gamma, self.oracle(x), model, weights)
+
+
+def _require_sound(point: Point) -> Point:
+    if not norm(point.x) < LARGEST:
+        raise DivergenceError("its iterate has grown without bound")
+    if not point.finite:
+        raise LossError("its value or gradient is not finite")
+    return point

@@ -1,0 +1,98 @@
+"""How γ is chosen: fixed, or by backtracking on the error of the model."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from dpbm_ros.core.contracts import Vector
+from dpbm_ros.core.oracle import Point
+from dpbm_ros.errors import LossError
+
+ETA = 0.99  # η: a step is accepted if γ ≤ η / (β + L)
+CAUTION = 0.9  # c: the next trial is c η / (β + L)
+MAX_TRIALS = 60
+PATIENT_TRIALS = 10  # after these, each rejection at least halves γ
+ROUNDING = 16 * 2.0**-52
+
+
+class Trial(NamedTuple):
+    """The outcome of the subproblem for one γ."""
+
+    gamma: float
+    point: Point  # at x⁺
+    model: float  # m(x⁺)
+    weights: Vector  # the dual solution v
+
+
+Attempt = Callable[[float], Trial]
+
+
+class FixedStep:
+    """Converges whatever the delays if γ < 1 / (β + L), with β the smoothness of f."""
+
+    def __init__(self, gamma: float) -> None:
+        self.gamma = gamma
+
+    def search(self, attempt: Attempt, start: Point, stiffness: float) -> Trial:
+        """The only trial."""
+        return attempt(self.gamma)
+
+
+class Backtracking:
+    """Needs no β: measures β_k = 2 (f(x⁺) − m(x⁺)) / ‖x⁺ − x‖² at each trial."""
+
+    def __init__(self) -> None:
+        self._next = math.inf
+        self._largest_beta = 0.0
+
+    def search(self, attempt: Attempt, start: Point, stiffness: float) -> Trial:
+        """The first trial from `start` with γ ≤ η / (β_k + L), where L is `stiffness`."""
+        gamma = min(self._next, CAUTION * ETA / stiffness if stiffness else math.inf)
+        if math.isinf(gamma):
+            gamma = _first_guess(start)
+        for tried in range(MAX_TRIALS):
+            trial = attempt(gamma)
+            if not trial.point.finite:
+                _require_long_step(start, trial.point)
+                gamma /= 16
+                continue
+            beta = self._measure(start, trial)
+            if beta is None:
+                self._next = gamma
+                return trial
+            # A lone robot with an exact model has no limit, and lengthens its step by degrees.
+            limit = ETA / (beta + stiffness) if stiffness else ETA / max(beta, 0.2 / gamma)
+            self._next = CAUTION * limit
+            if gamma <= limit:
+                return trial
+            gamma = self._next if tried < PATIENT_TRIALS else min(self._next, gamma / 2)
+        raise LossError(f"no step passed in {MAX_TRIALS} trials: is it finite, smooth and convex?")
+
+    def _measure(self, start: Point, trial: Trial) -> float | None:
+        """β_k, or None if x has not moved by more than its own rounding."""
+        end = trial.point
+        move = end.x - start.x
+        moved, size = move @ move, end.x @ end.x
+        if moved <= ROUNDING**2 * size + 1e-290:
+            return None
+        secant = max((end.gradient - start.gradient) @ move / moved, 0.0)
+        noise = ROUNDING * (abs(end.value) + math.sqrt(size * (end.gradient @ end.gradient)))
+        if secant * moved < 100 * noise:
+            # f − m is rounding noise this close to the optimum, but gradients still differ.
+            return float(min(secant, self._largest_beta or secant))
+        self._largest_beta = max(self._largest_beta, secant)
+        beta = 2 * (end.value - trial.model - noise) / moved
+        return float(min(max(beta, 0.0), 2 * secant))  # convexity gives the upper bound
+
+
+def _first_guess(start: Point) -> float:
+    """A γ that follows the scale of f: the step that would take its tangent to zero."""
+    slope = float(start.gradient @ start.gradient)
+    return (abs(start.value) or math.sqrt(slope)) / slope if slope else 1.0
+
+
+def _require_long_step(start: Point, end: Point) -> None:
+    """A long trial may overflow f. If a very short one does, the loss is broken."""
+    move = end.x - start.x
+    if move @ move <= 1e-16 * (start.x @ start.x):
+        raise LossError("its value or gradient is not finite")
