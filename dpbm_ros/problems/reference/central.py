@@ -1,0 +1,135 @@
+"""F = mean_i (f_i + h_i), minimized with every robot's cost at hand.
+
+The built-in l1, l2 and box merge into one of each. A ball, or a user's own h, is known by its prox
+alone, and joins the smooth part as an augmented Lagrangian: its Moreau envelope, shifted by a
+multiplier.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dpbm_ros.core.contracts import Loss, Regularizer, Vector
+from dpbm_ros.problems.reference.descent import minimize
+from dpbm_ros.problems.reference.objective import Objective, UnsolvedError
+from dpbm_ros.problems.reference.units import equilibrate
+from dpbm_ros.problems.regularizer import ElasticNet
+
+EFFORT = 3e9  # rows visited, or the like, before giving up
+CALL = 2000  # what calling a loss or a prox costs, in rows
+MIN_EVALUATIONS = 2000
+MAX_MULTIPLIER_UPDATES = 40
+ACCURACY = 1e-10  # relative, of F and of the constraints
+
+
+def solve_centrally(
+    losses: Sequence[Loss], regularizers: Sequence[Regularizer]
+) -> tuple[Vector, float] | None:
+    """x* and F*; None if the constraints leave no x, or a bounded effort does not settle F*."""
+    try:
+        with np.errstate(all="ignore"):
+            x = _Problem(losses, regularizers).solve()
+    except UnsolvedError:
+        return None
+    costs = [f.value(x) + h.value(x) for f, h in zip(losses, regularizers, strict=True)]
+    return x, float(np.mean(costs))
+
+
+@dataclass
+class _Envelope:
+    """min_p h(p) + uᵀ(x − p) + ‖x − p‖² / 2t, which stands in for h with some weight."""
+
+    h: Regularizer
+    weight: float
+    multiplier: Vector
+
+    def evaluate(self, x: Vector, step: float) -> tuple[float, Vector, Vector]:
+        """The value, the gradient (which is the next multiplier), and p."""
+        z = x + step * self.multiplier
+        p = self.h.prox(z, step)
+        gradient = (z - p) / step
+        return self.h.value(p) + (x - p).dot(self.multiplier + gradient) / 2, gradient, p
+
+
+class _Problem:
+    """The fleet's problem, sorted into what is smooth, what is separable and the rest."""
+
+    def __init__(self, losses: Sequence[Loss], regularizers: Sequence[Regularizer]) -> None:
+        dimension = losses[0].dimension
+        l1, self._l2 = np.zeros((2, dimension))
+        lower, upper = np.full(dimension, -np.inf), np.full(dimension, np.inf)
+        self._envelopes = []
+        balls = set()
+        copies = Counter(map(id, regularizers))
+        for h in {id(h): h for h in regularizers}.values():
+            weight = copies[id(h)] / len(regularizers)
+            if not isinstance(h, ElasticNet):
+                self._envelopes.append(_Envelope(h, weight, np.zeros(dimension)))
+                continue
+            l1[: h.penalized] += weight * h.l1
+            self._l2[: h.penalized] += weight * h.l2
+            if h.box is not None:
+                lower, upper = np.maximum(lower, h.box[0]), np.minimum(upper, h.box[1])
+            if h.radius < np.inf:
+                balls.add((h.radius, h.penalized))
+        nearest = np.clip(0.0, lower, upper)
+        if (lower > upper).any() or any(np.linalg.norm(nearest[:k]) > r for r, k in balls):
+            raise UnsolvedError
+        if balls:
+            ball = ElasticNet(0.0, 0.0, None, *min(balls))
+            self._envelopes.append(_Envelope(ball, 1.0, np.zeros(dimension)))
+        self._losses = losses
+        self._objective = Objective(self._smooth, l1, lower, upper)
+        self._step = np.inf  # t; infinite until the envelopes are switched on
+        work = sum(f.size for f in losses) + (CALL + dimension) * len([*losses, *self._envelopes])
+        self._evaluations_left = max(MIN_EVALUATIONS, EFFORT / work)
+
+    def solve(self) -> Vector:
+        """x*, by the method of multipliers if there are envelopes."""
+        x = np.clip(0.0, self._objective.lower, self._objective.upper)
+        units = np.ones(len(x))
+        if not self._envelopes:
+            return minimize(self._objective, x, units)[0]
+        start = self._objective.at(x)
+        size = abs(start.value) or 1.0
+        units = equilibrate(self._objective, start, size, units)
+        self._step = float(np.median(units)) ** 2 / size
+        previous = np.inf
+        for _ in range(MAX_MULTIPLIER_UPDATES):
+            x, units = minimize(self._objective, x, units)
+            distance, error = self._update_multipliers(x)
+            size = abs(self._objective.at(x).value) + 1e-10 * abs(start.value)
+            if error <= ACCURACY * size and distance <= ACCURACY * np.linalg.norm([x, units]):
+                return x
+            if distance > previous / 10:
+                self._step /= 10
+            previous = distance
+        raise UnsolvedError
+
+    def _update_multipliers(self, x: Vector) -> tuple[float, float]:
+        """Return how far x is from the envelopes' own points, and what that is worth in F."""
+        distance = error = 0.0
+        for envelope in self._envelopes:
+            _, envelope.multiplier, p = envelope.evaluate(x, self._step)
+            distance = max(distance, float(np.linalg.norm(x - p)))
+            worth = np.abs(envelope.multiplier).dot(np.abs(x - p))
+            error += envelope.weight * (worth + abs(envelope.h.value(x) - envelope.h.value(p)))
+        return distance, error
+
+    def _smooth(self, x: Vector) -> tuple[float, Vector]:
+        if self._evaluations_left <= 0:
+            raise UnsolvedError
+        self._evaluations_left -= 1
+        gradient = self._l2 * x
+        total = gradient.dot(x) / 2
+        for loss in self._losses:
+            value, slope = loss.evaluate(x)
+            total += value / len(self._losses)
+            gradient += slope / len(self._losses)
+        for envelope in self._envelopes if self._step < np.inf else ():
+            value, slope, _ = envelope.evaluate(x, self._step)
+            total += envelope.weight * value
+            gradient += envelope.weight * slope
+        return total, gradient
