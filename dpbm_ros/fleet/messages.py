@@ -69,6 +69,7 @@ class Header(NamedTuple):
     residual: float  # relative optimality residual
     spread: float  # distance to the furthest neighbour
     slack: float  # how far the constraints would let it move towards its neighbours
+    checksum: int = 0  # CRC-32 on the wire, taken with this field at 0, as it is everywhere else
 
 
 class Iterate(NamedTuple):

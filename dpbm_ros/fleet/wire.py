@@ -6,6 +6,7 @@ first label gives the kind and the format version. Words travel as JSON in a Str
 
 import json
 import math
+import zlib
 from collections.abc import Sequence
 from typing import NamedTuple, TypeVar
 
@@ -35,6 +36,7 @@ FLEET_TOPICS = {Probe: "probe", Metrics: "metrics", Verdict: "verdict"}
 Record = TypeVar("Record", Header, LinkReport, Cost)
 Words = TypeVar("Words", Status, Verdict)
 _TYPES = {kind: tuple(kind.__annotations__.values()) for kind in (Header, LinkReport, Cost)}
+_CHECKSUM = Header._fields.index("checksum")
 
 
 class RefusedError(ValueError):
@@ -70,7 +72,10 @@ def pack(message: Iterate | Probe | Cost | Metrics) -> Packet:
     else:
         parts = {first: message}
     sections = tuple((name, len(part)) for name, part in parts.items())
-    return Packet(sections, np.concatenate(list(parts.values()), dtype=np.float64))
+    data = np.concatenate(list(parts.values()), dtype=np.float64)
+    if isinstance(message, Iterate):
+        data[_CHECKSUM] = _checksum(data)
+    return Packet(sections, data)
 
 
 def payload_bytes(message: Iterate) -> int:
@@ -85,8 +90,10 @@ def unpack_iterate(packet: Packet) -> Iterate:
     width, numbers = len(LinkReport._fields), table.tolist()
     header = _record(Header, head.tolist())
     links = tuple(_record(LinkReport, numbers[k : k + width]) for k in range(0, table.size, width))
+    if not np.isfinite(packet.data).all():
+        raise RefusedError("not finite")
     if not (
-        np.isfinite(packet.data).all()
+        header.checksum == _checksum(packet.data)
         and x.size
         and duals.size in (0, len(links) * x.size)
         and header.boot
@@ -95,8 +102,8 @@ def unpack_iterate(packet: Packet) -> Iterate:
         and header.origin < len(Origin)
         and all(link.robot < header.robots and link.state < len(LinkState) for link in links)
     ):
-        raise RefusedError("malformed" if np.isfinite(packet.data).all() else "not finite")
-    return Iterate(header, links, x, duals.reshape(-1, x.size), scales)
+        raise RefusedError("malformed")
+    return Iterate(header._replace(checksum=0), links, x, duals.reshape(-1, x.size), scales)
 
 
 def unpack_probe(packet: Packet) -> Probe:
@@ -143,6 +150,11 @@ def from_text(kind: type[Words], text: str) -> Words:
     if not all(map(isinstance, values, types)):
         raise RefusedError("malformed")
     return kind(*values)
+
+
+def _checksum(data: Vector) -> int:
+    head = zlib.crc32(bytes(8), zlib.crc32(data[:_CHECKSUM].tobytes()))
+    return zlib.crc32(data[_CHECKSUM + 1 :].tobytes(), head)
 
 
 def _split(packet: Packet, kind: type, *names: str) -> list[Vector]:
