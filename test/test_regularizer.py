@@ -1,0 +1,110 @@
+"""The built-in regularizer against CVXPY, and what the other solver tests share."""
+
+import warnings
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+from dpbm_ros.errors import InputError
+from dpbm_ros.problems.regularizer import make_regularizer
+from dpbm_ros.problems.settings import RegularizerSettings
+
+DIMENSION = 7
+REGULARIZERS = {
+    "none": RegularizerSettings(),
+    "l1": RegularizerSettings(l1=0.4),
+    "l2": RegularizerSettings(l2=0.7),
+    "elastic_net": RegularizerSettings(l1=0.2, l2=0.5),
+    "non_negative": RegularizerSettings(lower=0.0),
+    "box": RegularizerSettings(lower=-0.3, upper=0.5),
+    "listed_box": RegularizerSettings(l1=0.2, lower=(0.1, -1, -np.inf, 0.4, -2, 0, -1), upper=0.4),
+    "ball": RegularizerSettings(radius=0.8),
+    "l1_ball": RegularizerSettings(l1=0.2, radius=0.6),
+    "ball_off_centre": RegularizerSettings(lower=0.2, radius=0.7),
+    "everything": RegularizerSettings(l1=0.1, l2=0.2, lower=-0.2, upper=0.5, radius=0.7),
+}
+
+
+class ProxOnly:
+    """A regularizer as a user brings it, with no Jacobian."""
+
+    def __init__(self, h):
+        self.value, self._prox, self.calls = h.value, h.prox, 0
+
+    def prox(self, z, step):
+        self.calls += 1
+        return self._prox(z, step)
+
+
+def rescaled(settings, value, length):
+    """The settings of value · h(x / length)."""
+    sizes = (settings.lower, settings.upper, settings.radius)
+    sizes = [None if size is None else np.multiply(size, length).tolist() for size in sizes]
+    return RegularizerSettings(settings.l1 * value / length, settings.l2 * value / length**2, *sizes)
+
+
+def in_cvxpy(x, settings, intercept=False):
+    """The penalty and the constraints."""
+    own = x[:-1] if intercept else x
+    constraints = [] if settings.radius is None else [cp.norm(own) <= settings.radius]
+    for sign, bound in ((-1, settings.lower), (1, settings.upper)):
+        if isinstance(bound, tuple):
+            constraints += [sign * x[k] <= sign * b for k, b in enumerate(bound) if np.isfinite(b)]
+        elif bound is not None:
+            constraints.append(sign * own <= sign * bound)
+    return settings.l1 * cp.norm1(own) + settings.l2 * cp.sum_squares(own) / 2, constraints
+
+
+def minimized(cost, constraints):
+    """The least cost, as accurately as Clarabel can find it."""
+    problem = cp.Problem(cp.Minimize(cost), constraints)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Solution may be inaccurate")
+        return problem.solve(cp.CLARABEL, tol_gap_abs=1e-12, tol_gap_rel=1e-12, tol_feas=1e-12)
+
+
+@pytest.mark.parametrize("intercept", [False, True])
+@pytest.mark.parametrize("name", REGULARIZERS)
+def test_prox_and_value_agree_with_cvxpy(name, intercept):
+    h = make_regularizer(REGULARIZERS[name], DIMENSION, intercept)
+    for step, z in zip((0.0, 0.3, 4.0), np.random.default_rng(0).normal(size=(3, 7)), strict=True):
+        x = cp.Variable(DIMENSION)
+        penalty, constraints = in_cvxpy(x, REGULARIZERS[name], intercept)
+        minimized(step * penalty + cp.sum_squares(x - z) / 2, constraints)
+        z.setflags(write=False)
+        assert h.prox(z, step) == pytest.approx(x.value, abs=1e-5)
+        assert h.value(x.value) == pytest.approx(penalty.value)
+        assert not np.shares_memory(h.prox(z, step), z)
+
+
+@pytest.mark.parametrize("intercept", [False, True])
+@pytest.mark.parametrize("name", REGULARIZERS)
+def test_the_jacobian_agrees_with_differences(name, intercept):
+    h = make_regularizer(REGULARIZERS[name], DIMENSION, intercept)
+    axes = np.eye(DIMENSION)
+    for z in np.random.default_rng(1).normal(size=(10, DIMENSION)):
+        differences = [(h.prox(z + e, 0.7) - h.prox(z - e, 0.7)) / 2e-6 for e in 1e-6 * axes]
+        assert h.prox_jacobian(z, 0.7).gram(axes) == pytest.approx(np.array(differences), abs=1e-7)
+
+
+def test_a_radius_of_zero_leaves_only_the_intercept():
+    h = make_regularizer(RegularizerSettings(radius=0.0), 3, True)
+    assert h.prox(np.array([1.0, -2.0, 3.0]), 1.0).tolist() == [0, 0, 3]
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"l1": -1.0}, "l1 is -1, but must be 0 or more"),
+        ({"l2": np.nan}, "l2 is nan"),
+        ({"radius": -2.0}, "radius is -2"),
+        ({"lower": 1.0, "upper": (2.0, 0.0, 2.0)}, "lower is 1 at coordinate 1, above upper"),
+        ({"lower": 1.0, "radius": 1.0}, "a norm of at least 1.41421"),
+        ({"upper": (1.0, 2.0)}, "upper has 2 entries, but x has 3, the intercept included"),
+        ({"lower": np.inf}, "lower holds inf"),
+    ],
+)
+def test_settings_that_allow_no_x_are_refused(settings, message):
+    with pytest.raises(InputError, match=message):
+        make_regularizer(RegularizerSettings(**settings), 3, True)
