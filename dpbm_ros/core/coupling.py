@@ -31,6 +31,10 @@ class Penalty:
         """L: how fast the pull changes with x."""
         return float(springs.sum())
 
+    def counterparts(self, neighbours: Neighbours) -> Matrix:
+        """The multipliers of this end that match those of the neighbours."""
+        return -neighbours.duals
+
     def _keep(self, neighbours: Neighbours, rows: Matrix) -> None:
         """Store the multipliers of the links that are up. A link that is down carries no force."""
         self.duals = np.zeros_like(self.duals)
@@ -86,6 +90,9 @@ class ExtraMultipliers(Penalty):
 
     def force(self, x: Vector, neighbours: Neighbours, springs: Vector) -> Vector:
         return self._flows(neighbours).sum(axis=0)
+
+    def counterparts(self, neighbours: Neighbours) -> Matrix:
+        return np.zeros_like(neighbours.duals)
 
     def _flows(self, neighbours: Neighbours) -> Matrix:
         return self.duals[neighbours.slots] - neighbours.duals  # one of the two is always 0

@@ -42,7 +42,7 @@ class Curvature:
         moved = move @ move
         if moved > 1e-24 * (end.x @ end.x) + 1e-290:
             self._steps += 1
-            secant = max((end.gradient - start.gradient) @ move / moved, 0.0)
+            secant = max(float((end.gradient - start.gradient) @ move / moved), 0.0)
             rates = np.array([2 / (2 + self._steps), 0.1])
             scales += rates * (secant - scales)
         self.scales = scales

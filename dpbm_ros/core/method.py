@@ -82,6 +82,13 @@ class Method:
         self.x, self.coupling.duals, self.curvature.scales = x, duals, scales
         self._cuts = None
 
+    def join(self, neighbours: Neighbours) -> None:
+        """Go on from where the neighbours are, with the multipliers that balance theirs."""
+        duals = np.zeros_like(self.coupling.duals)
+        if len(neighbours.duals):
+            duals[neighbours.slots] = self.coupling.counterparts(neighbours)
+        self.move_to(neighbours.x.mean(axis=0), duals, neighbours.scales.mean(axis=0))
+
     def change_loss(self, loss: Loss) -> None:
         """Go on with other samples. A cut bounds one f only, so the cuts go."""
         self.oracle.loss = loss

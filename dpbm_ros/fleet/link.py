@@ -42,13 +42,19 @@ class Link:
         elif theirs.age > self._timeout:
             self._drop("does not hear this robot")
         else:
-            self._keep(iterate)
+            # A robot that comes back with no memory starts from here, and must not pull before.
+            if iterate.header.updates or not self.drops:
+                self._keep(iterate)
             self.state, self.trouble, self._expires = LinkState.UP, "is silent", now + self._timeout
 
     def expire(self, now: float) -> None:
         """Drop the link if nothing has confirmed it for too long."""
         if now > self._expires and self.state != LinkState.DOWN:
             self._drop(self.trouble)
+
+    def is_fading(self, now: float) -> bool:
+        """Whether a link that is up has missed several heartbeats."""
+        return self.state == LinkState.UP and now - self.stream.heard_at > self._timeout / 3
 
     def of_round(self, number: int) -> Iterate | None:
         """The neighbour's iterate after this many updates, if it is at hand."""

@@ -125,6 +125,7 @@ class Verdict(NamedTuple):
     status: str  # converged, max_updates, timeout, interrupted, diverged or failed
     reason: str
     advice: str = ""
+    updates: Mapping[str, int] = {}  # of each robot's iterate that the verdict is on
 
 
 Message = Iterate | Probe | Cost | Metrics | Status | Verdict

@@ -3,11 +3,23 @@
 from collections import Counter
 from collections.abc import Callable
 
-from dpbm_ros.fleet.messages import Header
+from dpbm_ros.fleet.graph import Graph
+from dpbm_ros.fleet.messages import Header, Iterate
 from dpbm_ros.fleet.wire import RefusedError
 
 WINDOW = 1024  # how far back a late message is still told from a duplicate
 REMEMBERED_BOOTS = 64
+OVERTAKEN = "overtaken"  # by a newer message: any network may do that, so it is only counted
+
+
+def require_same_fleet(iterate: Iterate, fingerprint: int, graph: Graph, sender: int) -> None:
+    """Raise RefusedError unless this is a message of that robot of this fleet."""
+    if iterate.header.fingerprint != fingerprint:
+        raise RefusedError("from another problem or graph")
+    if iterate.header.robot != sender:
+        raise RefusedError("from another robot")
+    if tuple([link.robot for link in iterate.links]) != graph.neighbours(sender):
+        raise RefusedError("malformed")
 
 
 class Stream:
@@ -32,7 +44,7 @@ class Stream:
             if -ahead < WINDOW and self._gaps >> -ahead & 1:
                 self._gaps ^= 1 << -ahead
                 self.received, self.missed = self.received + 1, self.missed - 1
-                raise RefusedError("overtaken")
+                raise RefusedError(OVERTAKEN)
             raise RefusedError("old or duplicated")
         shift = min(ahead, WINDOW)
         self._gaps = (self._gaps << shift | (1 << shift) - 2) & (1 << WINDOW) - 1
@@ -65,6 +77,6 @@ class Refusals:
         """Count one refusal."""
         cause = self.causes[sender] = str(error)
         self.counts[cause] += 1
-        if (sender, cause) not in self._named:
+        if (sender, cause) not in self._named and cause != OVERTAKEN:
             self._named.add((sender, cause))
             self._warn(f"refused a message from {sender}: {cause}; more will only be counted")

@@ -1,0 +1,68 @@
+"""A run of a whole fleet on one machine, from its data to its output folder."""
+
+import math
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+
+from dpbm_ros.analysis.gaps import with_gaps
+from dpbm_ros.analysis.output import claim_folder, save_result
+from dpbm_ros.errors import InputError
+from dpbm_ros.fleet.costs import Shards, landmark_map, load_costs, load_samples
+from dpbm_ros.fleet.monitor import Monitor
+from dpbm_ros.fleet.result import Result
+from dpbm_ros.fleet.settings import Config
+from dpbm_ros.sim.simulation import Simulation
+
+Watcher = Callable[[Monitor, float], bool]  # is shown the run, and says whether to go on
+
+
+class Run:
+    """Reads and checks everything first, so that bad input leaves nothing behind."""
+
+    def __init__(self, config: Config, shards: Shards | None = None) -> None:
+        self.config = config
+        self.shards = load_samples(config) if shards is None else shards
+        self.costs = load_costs(config, self.shards)
+        self.folder: Path | None = None
+
+    @property
+    def notes(self) -> list[str]:
+        """What the user should know of how the data were read."""
+        return list(dict.fromkeys(note for shard in self.shards.values() for note in shard.notes))
+
+    def claim_folder(self, out: Path | None) -> Path:
+        """Take `out`, or a new folder, for the results."""
+        self.folder = claim_folder(out, Path(self.config.source).stem)
+        return self.folder
+
+    def simulate(self, watcher: Watcher | None = None) -> Result:
+        """Run the fleet in the simulator."""
+        config, run = self.config, self.config.run
+        if not (watcher or run.tolerance or run.max_updates or run.timeout):
+            raise InputError(
+                f"{config.source}: this run would never end. Set run.max_updates, run.timeout "
+                "or run.tolerance."
+            )
+        with ExitStack() as stack:
+            tap = None
+            if run.record and self.folder:
+                from dpbm_ros.analysis.bags import BagWriter
+
+                bag = BagWriter(self.folder / "bag", config.fleet.name, config.fleet.robots)
+                tap = stack.enter_context(bag).write
+            simulation, time = Simulation(config, self.costs, tap), 0.0
+            while not simulation.monitor.verdict:
+                time += 1 / run.rate_hz if watcher else math.inf
+                simulation.advance(time)
+                if watcher and not watcher(simulation.monitor, simulation.now):
+                    simulation.interrupt()
+        return simulation.monitor.result()
+
+    def finish(self, result: Result, gaps: bool = True) -> Result:
+        """Add the true gaps if they can be had, and save the result if there is a folder."""
+        if gaps and result.status != "interrupted":
+            result = with_gaps(result, self.costs)
+        if self.folder:
+            save_result(result, self.folder, landmark_map(self.config, self.shards), self.notes)
+        return result

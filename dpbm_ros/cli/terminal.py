@@ -1,0 +1,83 @@
+"""Live progress and the closing summary."""
+
+import logging
+import math
+import shutil
+import signal
+import sys
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from types import FrameType
+
+from dpbm_ros.fleet.monitor import Monitor
+from dpbm_ros.fleet.result import Result
+
+
+class Progress:
+    """Watches a run: one line that is redrawn on a terminal, and repeated seldom elsewhere.
+
+    From its start, Ctrl-C and SIGTERM only ask the run to stop, so that its results are saved.
+    """
+
+    def __init__(self) -> None:
+        self._live = sys.stderr.isatty()
+        self._interval = 0.1 if self._live else 5.0
+        self._drawn_at = time.monotonic()
+        self._go_on = True
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
+                signal.signal(number, self._stop)
+
+    def __call__(self, monitor: Monitor, now: float) -> bool:
+        for level, text in monitor.notices.drain():
+            self._say(text if level < logging.WARNING else f"warning: {text}", "\n")
+        if monitor.verdict:
+            self._say("", "")
+        elif time.monotonic() >= self._drawn_at + self._interval:
+            self._drawn_at = time.monotonic()
+            line = f"{now:6.1f} s  {monitor.progress()}"
+            width = shutil.get_terminal_size().columns - 1
+            self._say(*((line[:width], "") if self._live else (line, "\n")))
+        return self._go_on
+
+    def _say(self, text: str, end: str) -> None:
+        print("\r\033[K" * self._live + text, end=end, file=sys.stderr, flush=True)
+
+    def _stop(self, _number: int, _frame: FrameType | None) -> None:
+        self._go_on = False
+
+
+def print_notes(notes: Sequence[str], most: int = 8) -> None:
+    """What the user should know of how the input was read."""
+    for note in notes[:most]:
+        print(f"note: {note}", file=sys.stderr)
+    if len(notes) > most:
+        print(f"note: and {len(notes) - most} more notes like these", file=sys.stderr)
+
+
+def print_summary(result: Result, folder: Path) -> None:
+    """The verdict, the figures and where the files are."""
+    updates = [robot.updates for robot in result.robots.values()] or [0]
+    report = folder / "report.html"
+    rows = {
+        "advice": result.advice,
+        "objective": _number(result.objective, ".10g"),
+        "gap to optimum": _number(result.gap, ".2e"),
+        "consensus error": _number(result.consensus_error, ".2e"),
+        "updates": " to ".join(map(str, sorted({min(updates), max(updates)}))),
+        "results": str(report if report.exists() else folder),
+    }
+    print(f"{result.status}: {result.reason}")
+    for name, value in rows.items():
+        if value:
+            print(f"  {name:<16} {value}")
+
+
+def exit_code(result: Result) -> int:
+    """1 if the run failed or diverged."""
+    return int(result.status in ("failed", "diverged"))
+
+
+def _number(value: float | None, style: str) -> str:
+    return "" if value is None or math.isnan(value) else format(value, style)

@@ -1,0 +1,180 @@
+"""The monitor: it watches the fleet, measures it and gives the verdict. It does no I/O."""
+
+import math
+
+import numpy as np
+
+from dpbm_ros.fleet.file import to_document
+from dpbm_ros.fleet.fingerprint import fingerprint
+from dpbm_ros.fleet.graph import Graph
+from dpbm_ros.fleet.history import History
+from dpbm_ros.fleet.measurements import EvenSample, Measurement
+from dpbm_ros.fleet.messages import Cost, Iterate, Message, Metrics, Status, Verdict
+from dpbm_ros.fleet.notices import Notices
+from dpbm_ros.fleet.result import Result, RobotResult, Snapshot
+from dpbm_ros.fleet.roster import Roster
+from dpbm_ros.fleet.settings import Config
+from dpbm_ros.fleet.stream import Refusals, require_same_fleet
+from dpbm_ros.fleet.verdict import Phase, judge
+from dpbm_ros.fleet.wire import RefusedError
+
+KEPT_METRICS = 20_000
+KEPT_SNAPSHOTS = 32
+LONGEST_PERIOD = 0.5  # seconds
+ANSWER_TIME = 3.0  # seconds that the robots get for a probe
+
+
+class Monitor:
+    """Times are seconds since its start. Drive it every `period` until it has a `verdict`.
+
+    It ends no run by itself before `not_before`, and a stuck one only after `patience` seconds.
+    Its probes are numbered from `first_probe`, which must differ between starts.
+    """
+
+    def __init__(
+        self,
+        config: Config,
+        graph: Graph,
+        *,
+        not_before: float = 0.0,
+        patience: float = math.inf,
+        first_probe: int = 1,
+    ) -> None:
+        run = config.run
+        self.notices = Notices()
+        self.refusals = Refusals(self.notices.warn)
+        self.roster = Roster(graph, run.neighbour_timeout)
+        self.standing = judge(config, self.roster, 0.0)
+        self.verdict: Verdict | None = None
+        interval = run.monitor_every / run.rate_hz
+        self._ticks_apart = math.ceil(interval / LONGEST_PERIOD)
+        self.period = interval / self._ticks_apart
+        self._config, self._fingerprint = config, fingerprint(config, graph)
+        self._not_before, self._patience, self._number = not_before, patience, first_probe
+        self._history = History(graph.names)
+        self._metrics: EvenSample[Metrics] = EvenSample(KEPT_METRICS)
+        self._snapshots: EvenSample[Snapshot] = EvenSample(KEPT_SNAPSHOTS)
+        self._pending: Measurement | None = None
+        self._last: Measurement | None = None
+        self._measured: object = None
+        self._ticks, self._moved_at = 0, 0.0
+        self._ending: tuple[Verdict, dict[str, RobotResult]] | None = None
+
+    def receive(self, sender: int, message: Iterate | Cost | Status, now: float) -> list[Message]:
+        """Take in a message from this robot's topics, and return what to publish."""
+        graph = self.roster.graph
+        if isinstance(message, Status):
+            self.roster.statuses[graph.names[sender]] = message
+        elif isinstance(message, Cost):
+            if self._pending and message.robot == sender:
+                self._pending.add(message)
+                return [] if self._pending.owed else self._conclude()
+        elif not self._ending:
+            try:
+                require_same_fleet(message, self._fingerprint, graph, sender)
+                if self.roster.add(message, now):
+                    self._history.add(message, now)
+            except RefusedError as error:
+                self.refusals.add(graph.names[sender], error)
+        return []
+
+    def tick(self, now: float) -> list[Message]:
+        """Judge the fleet, measure it if that is due, and return what to publish."""
+        overdue = self._pending and now - self._pending.metrics.time > ANSWER_TIME
+        messages = self._conclude() if overdue else []
+        if not self._ending and (verdict := self._own_verdict(now)):
+            return messages + self._end(verdict, now)
+        if not (self._ending or self._pending or self._ticks % self._ticks_apart):
+            self._measure(now)
+        self._ticks += 1
+        return [*messages, self._pending.probe] if self._pending else messages
+
+    def stop(self, now: float, status: str = "interrupted", cause: str = "") -> list[Message]:
+        """End the run from outside. The verdict follows the last measurement."""
+        if self._ending:
+            return []
+        phase, verdict, _ = judge(self._config, self.roster, now)
+        if cause or phase != Phase.DONE:
+            reason = f"{cause or 'The run was interrupted.'} {verdict.reason}".strip()
+            verdict = Verdict(status, reason, "" if status == "failed" else verdict.advice)
+        return self._end(verdict, now)
+
+    def progress(self) -> str:
+        """One line on the latest measurement."""
+        if not self._last:
+            return "waiting for the robots"
+        last, robots = self._last.metrics, len(self._last.snapshot.iterates)
+        return (
+            f"{robots}/{len(self.roster.graph.names)} robots  {last.updates:.0f} updates  "
+            f"objective {last.objective:.8g}  consensus error {last.consensus_error:.1e}"
+        )
+
+    def result(self) -> Result:
+        """The run as it was when it ended."""
+        assert self._ending, "the monitor has not been stopped"
+        self._conclude()
+        verdict, robots = self._ending
+        last = self._last.metrics if self._last else None
+        return Result(
+            *verdict[:3],
+            objective=last.objective if last and math.isfinite(last.objective) else None,
+            consensus_error=last.consensus_error if last else None,
+            x=self._last.probe.x if self._last else np.empty(0),
+            robots=robots,
+            metrics=self._metrics.items(),
+            snapshots=self._snapshots.items(),
+            history=self._history,
+            settings=to_document(self._config),
+        )
+
+    def _own_verdict(self, now: float) -> Verdict | None:
+        before, self.standing = self.standing, judge(self._config, self.roster, now)
+        phase, verdict, troubles = self.standing
+        if troubles != before.troubles and now > self._config.run.neighbour_timeout:
+            report = self.notices.warn if troubles else self.notices.info
+            report(" ".join(troubles) or "The fleet is whole.")
+        if phase != Phase.STUCK or now < self._not_before:
+            self._moved_at = now
+        is_over = phase == Phase.DONE or now - self._moved_at > self._patience
+        if is_over and (now >= self._not_before or verdict.status == "diverged"):
+            return verdict
+        if (timeout := self._config.run.timeout) and now >= timeout:
+            if phase == Phase.DONE:
+                return verdict
+            reason = f"The run reached its timeout of {timeout:g} s. {verdict.reason}"
+            return Verdict("timeout", reason, verdict.advice or "Raise run.timeout to go further.")
+        return None
+
+    def _end(self, verdict: Verdict, now: float) -> list[Message]:
+        messages = self._conclude() if self._has_changed(now) else []
+        robots = self.roster.results()
+        updates = {name: robot.updates for name, robot in robots.items()}
+        self._ending = verdict._replace(updates=updates), robots
+        self._measure(now)
+        return [*messages, self._pending.probe] if self._pending else messages + self._conclude()
+
+    def _has_changed(self, now: float) -> bool:
+        return self._measured != self._version(now)
+
+    def _version(self, now: float) -> object:
+        members = self.roster.members(now).values()
+        return [(it.header.boot, it.header.updates, it.header.revision) for it in members]
+
+    def _measure(self, now: float) -> None:
+        if self._has_changed(now) and (members := self.roster.members(now)):
+            self._pending = Measurement(self.roster, members, self._number, now)
+            self._measured, self._number = self._version(now), self._number + 1
+
+    def _conclude(self) -> list[Message]:
+        """Close the pending measurement, answered or not, and then a run that is ending."""
+        messages: list[Message] = []
+        if done := self._pending:
+            self._last, self._pending = done, None
+            self._measured = None if done.owed else self._measured
+            self._metrics.append(done.metrics)
+            self._snapshots.append(done.snapshot)
+            messages.append(done.metrics)
+        if self._ending and not self.verdict:
+            self.verdict = self._ending[0]
+            messages.append(self.verdict)
+        return messages

@@ -1,0 +1,54 @@
+"""When a robot speaks: after each update, when a neighbour needs it to, and else seldom."""
+
+import math
+from collections.abc import Callable
+from itertools import count
+
+from dpbm_ros.fleet.inbox import Inbox
+from dpbm_ros.fleet.messages import Iterate, State
+from dpbm_ros.fleet.settings import RunSettings
+
+HEARTBEATS = 10  # in one timeout, so that even heavy loss lets one through
+
+
+class Outbox:
+    """Numbers a robot's messages, and repeats them."""
+
+    def __init__(self, inbox: Inbox, compose: Callable[[], Iterate], run: RunSettings) -> None:
+        self.interval = run.neighbour_timeout / HEARTBEATS
+        self.last = self._previous = compose()
+        self._inbox, self._compose, self._lock_step = inbox, compose, run.mode == "sync"
+        self._numbers = count(1)
+        self._sent_at = -math.inf
+
+    def after_tick(self, state: State, updates: int, now: float) -> list[Iterate]:
+        """The messages that end a period."""
+        last = self.last.header
+        if updates != last.updates:
+            self._previous = self.last
+            return [self._send(self._compose(), now)]
+        if self._lock_step and state < State.PAUSED and self._inbox.lacks_round(updates - 1):
+            current = self._compose()
+            header = current.header._replace(updates=updates - 1)
+            previous = self._previous._replace(header=header, links=current.links)
+            return [self._send(previous, now), self._send(current, now)]
+        is_held_up = state == State.RUNNING or (self._inbox.doubted and state < State.FAILED)
+        if is_held_up or state != last.state:
+            return [self._send(self._compose(), now)]
+        return self.heartbeat(now, hurried=state == State.WAITING)
+
+    def heartbeat(self, now: float, hurried: bool = False) -> list[Iterate]:
+        """The robot as it stands, if it has been quiet for an interval."""
+        if now - self._sent_at < self.interval / (5 if hurried else 1):
+            return []
+        return [self._send(self._compose(), now)]
+
+    def repeat(self, now: float) -> list[Iterate]:
+        """A heartbeat that touches neither inbox nor method, for use during a slow update."""
+        return [self._send(self.last, now)] if now - self._sent_at >= self.interval else []
+
+    def _send(self, message: Iterate, now: float) -> Iterate:
+        self._sent_at, self._inbox.doubted = now, False
+        header = message.header._replace(seq=next(self._numbers), clock=now)
+        self.last = Iterate(header, *message[1:])
+        return self.last

@@ -1,0 +1,62 @@
+"""The faults of the `network` section: delay, loss in bursts, and links that go down."""
+
+import math
+from dataclasses import dataclass
+from random import Random
+
+from dpbm_ros.fleet.graph import Graph
+from dpbm_ros.fleet.settings import Config
+
+
+@dataclass
+class Channel:
+    """One direction of a link. Messages with different delays overtake each other."""
+
+    random: Random
+    delay: tuple[float, float]
+    loss: float
+    burst: float
+    outages: list[tuple[float, float]]
+    _lost_last: bool = False
+
+    def transit(self, now: float) -> float | None:
+        """The delay of a message that is sent now, or None if it is lost."""
+        if self.loss:
+            self._lost_last = self.random.random() < self._chance_of_loss()
+        if self._lost_last or any(start <= now < end for start, end in self.outages):
+            return None
+        return self.random.uniform(*self.delay)
+
+    def _chance_of_loss(self) -> float:
+        """Gilbert's two-state chain, with the given share of losses and mean length of a burst."""
+        recovery = min(1 / self.burst, 1 - self.loss)
+        return 1 - recovery if self._lost_last else recovery * self.loss / (1 - self.loss)
+
+
+def channels_into(config: Config, graph: Graph, receiver: int) -> dict[int, Channel]:
+    """The channel from each neighbour of a robot, seeded by the run's seed."""
+    network, random = config.network, Random(f"{config.run.seed} {receiver}")
+    channels = {}
+    for sender in graph.neighbours(receiver):
+        channel = channels[sender] = Channel(random, network.delay, network.loss, network.burst, [])
+        ends = graph.names[sender], graph.names[receiver]
+        for fault in network.links:
+            if fault.between == ends or (fault.between == ends[::-1] and not fault.one_way):
+                channel.delay = fault.delay or channel.delay
+                channel.loss = channel.loss if fault.loss is None else fault.loss
+                channel.outages += [fault.down] if fault.down else []
+    return channels
+
+
+def period_of(config: Config, robot: str) -> float:
+    """Seconds between two updates of a robot, which may be a slow one."""
+    return config.network.slow.get(robot, 1.0) / config.run.rate_hz
+
+
+def last_fault(config: Config) -> float:
+    """The time by which the fleet has noticed every scheduled fault and repair."""
+    network = config.network
+    times = [time for fault in network.links for time in fault.down or ()]
+    times += [time for stop in network.stops for time in (stop.at, stop.restart or math.inf)]
+    finite = [time for time in times if math.isfinite(time)]
+    return max(finite) + 2 * config.run.neighbour_timeout if finite else 0.0
