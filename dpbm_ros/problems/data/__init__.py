@@ -1,8 +1,9 @@
 """From data files to each robot's rows."""
 
-from .labels import Kind
-from .limits import MAX_FEATURES
-from .loading import load_shards, prepare_rows
-from .shard import Shard
+from dpbm_ros.problems.data.labels import Kind
+from dpbm_ros.problems.data.limits import MAX_FEATURES
+from dpbm_ros.problems.data.live import prepare_rows
+from dpbm_ros.problems.data.loading import load_shards
+from dpbm_ros.problems.data.shard import Shard
 
 __all__ = ["MAX_FEATURES", "Kind", "Shard", "load_shards", "prepare_rows"]

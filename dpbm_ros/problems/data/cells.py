@@ -2,13 +2,14 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 
 from dpbm_ros.errors import InputError
 
 MISSING = {"", "?", "na", "n/a", "#n/a", "#nv", "<na>", "nan", "-nan", "null"}
 TRUTH = {"true": 1.0, "false": 0.0}
-SIGNS = str.maketrans("−–’\xa0\u202f\u2009", "--'   ")
+SIGNS = str.maketrans("−–－．’\xa0\u202f\u2009", "---.'   ")
 
 
 def _pattern(decimal: str, group: str) -> re.Pattern:
@@ -70,9 +71,14 @@ def decimal_mark(rows: Iterable[tuple[int, Sequence[str]]], point_is_usual: bool
     return "."
 
 
+def tidy(name: str) -> str:
+    """A name with single spaces, and with its accents stored in one way."""
+    return unicodedata.normalize("NFC", " ".join(name.split()))
+
+
 def fold(name: str) -> str:
     """A name without the case and spacing in which its spellings differ."""
-    return " ".join(name.casefold().split())
+    return tidy(name.casefold())
 
 
 def quote(cell: str) -> str:

@@ -2,16 +2,17 @@
 
 import difflib
 import json
+import re
 from dataclasses import dataclass
 
 from dpbm_ros.errors import InputError
+from dpbm_ros.problems.data.cells import fold, is_number, is_word, listing, quote
+from dpbm_ros.problems.data.labels import Kind
+from dpbm_ros.problems.data.layout import Layout
 from dpbm_ros.problems.settings import DataSettings
 
-from .cells import fold, is_number, is_word, listing, quote
-from .labels import Kind
-from .layout import Layout
-
 ROW_NAMES = ("", "unnamed: 0")  # how pandas and R head their index
+AXIS = re.compile(r"(?<![a-z])([xy])(?![a-z])")  # as in x, pos_x and x [m]
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,8 @@ class Columns:
 
 def choose_columns(layout: Layout, settings: DataSettings, kind: Kind, notes: list[str]) -> Columns:
     names = [fold(name) for name in layout.names]
-    by_landmark = kind == "names" and settings.label == -1 and "landmark" in names
+    # The label of sightings is their first column, unless the header says otherwise.
+    by_landmark = kind == "names" and settings.label in (0, -1) and "landmark" in names
     label = _find("landmark" if by_landmark else settings.label, "label", layout)
     ignored = {_find(column, "ignore", layout) for column in settings.ignore}
     if label in ignored:
@@ -33,9 +35,10 @@ def choose_columns(layout: Layout, settings: DataSettings, kind: Kind, notes: li
         notes.append("Left out the first column: it has no name, so it is taken as a row index.")
         ignored.add(0)
     features = [k for k in range(layout.width) if k != label and k not in ignored]
-    if kind == "names" and names and {names[k] for k in features} <= set("xyz"):
-        features.sort(key=names.__getitem__)
     _refuse_text(features, layout)
+    if kind == "names" and names:
+        features = _coordinates(label, features, names, notes)
+    notes.append(f"The label is {describe(label, layout)}.")
     return Columns(label, features)
 
 
@@ -66,6 +69,20 @@ def _find(column: int | str, setting: str, layout: Layout) -> int:
         hint = f"Did you mean {close[0]}?" if close else f"There are {listing(layout.names)}"
         raise InputError(f"{where}: no column is named {column!r}. {hint}")
     return found[0]
+
+
+def _coordinates(label: int, features: list[int], names: list[str], notes: list[str]) -> list[int]:
+    """The columns of a sighting, x before y."""
+    axes = {k: match[1] for k in (label, *features) if (match := AXIS.search(names[k]))}
+    if label in axes:
+        raise InputError(
+            f"column {quote(names[label])} is a coordinate. "
+            "Set problem.data.label to the column that names the landmark"
+        )
+    if len(axes) == len(features):
+        return sorted(features, key=axes.__getitem__)
+    notes.append(f"Read {listing([names[k] for k in features])} as x, y.")
+    return features
 
 
 def _refuse_text(features: list[int], layout: Layout) -> None:

@@ -1,91 +1,111 @@
 """CSV files, with any delimiter."""
 
-import re
-from array import array
 from collections.abc import Iterator
-from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from dpbm_ros.errors import InputError
+from dpbm_ros.problems.data.cells import (
+    decimal_mark,
+    fold,
+    is_missing,
+    is_word,
+    number,
+    plain_numbers,
+    quote,
+)
+from dpbm_ros.problems.data.columns import Columns, choose_columns, describe
+from dpbm_ros.problems.data.doubts import refuse_lone_first_class, refuse_total
+from dpbm_ros.problems.data.labels import Kind
+from dpbm_ros.problems.data.layout import Layout, find_layout
+from dpbm_ros.problems.data.plain import read_plain
+from dpbm_ros.problems.data.records import Record, records
+from dpbm_ros.problems.data.table import Rows, Table, empty_table
+from dpbm_ros.problems.data.text import COMMENT
 from dpbm_ros.problems.settings import DataSettings
 
-from .cells import decimal_mark, fold, is_missing, number, plain_numbers, quote
-from .columns import Columns, choose_columns, describe
-from .labels import Kind
-from .layout import Layout, find_layout
-from .records import Record, records
-from .table import Rows, Table
-from .text import COMMENT
+BLOCK_CELLS = 2**17
 
 
 def read_csv(lines: list[str], settings: DataSettings, kind: Kind, notes: list[str]) -> Table:
     layout = find_layout(lines, settings, notes)
     if not layout.width:
-        return Table(np.empty((0, settings.features or 0)), np.empty(0), np.empty(0))
+        return empty_table(0)
     columns = choose_columns(layout, settings, kind, notes)
-    names = tuple(layout.names[k] for k in columns.features) if layout.names else ()
-    if not layout.rows:
-        return Table(np.empty((0, len(columns.features))), np.empty(0), np.empty(0), names)
-    start = layout.rows[0].line
-    if comments := sum(1 for line in lines[start:] if "#" in line and COMMENT.match(line)):
-        notes.append(f"Skipped {comments} line(s) among the rows that start with #.")
-    decimal = settings.decimal or _find_decimal(lines, layout, columns)
-    values = _read_plain(lines[start - 1 :], layout, decimal)
-    if values is not None:
-        labels, numbered = values[:, columns.label].copy(), start + np.arange(len(values))
-        return Table(values.take(columns.features, axis=1), labels, numbered, names)
-    rows = Rows(settings.missing, decimal)
-    return Table(_read_cells(lines, layout, columns, rows), *rows.finish(notes), names)
+    table = empty_table(len(columns.features))
+    if layout.rows:
+        rows = Rows(settings.missing, settings.decimal or _find_decimal(lines, layout, columns))
+        features = np.concatenate(list(_read_blocks(lines, layout, columns, rows)))
+        table = Table(features, *rows.finish(notes))
+        refuse_total(lines, layout.delimiter, table)
+        _note_comments(lines[layout.rows[0].line :], notes)
+    if layout.names:
+        names = tuple(layout.names[k] for k in columns.features)
+        return replace(table, columns=names, label=layout.names[columns.label])
+    if kind == "classes" and settings.header is None:
+        refuse_lone_first_class(table)
+    return table
 
 
 def _find_decimal(lines: list[str], layout: Layout, columns: Columns) -> str:
-    signs = {",": '"', ";": ".,"}.get(layout.delimiter, ",")
     start = layout.rows[0].line
+    signs = {",": '"', ";": ".,"}.get(layout.delimiter, ",")  # without which there is no doubt
     if not any(sign in line for sign in signs for line in lines[start - 1 :]):
         return "."
     used = [columns.label, *columns.features]
-    cells = ((line, [row[k] for k in used]) for line, row in _body(lines, layout))
+    cells = ((line, [row[k] for k in used]) for line, row in _body(lines, layout, start))
     return decimal_mark(cells, point_is_usual=layout.delimiter != ";")
 
 
-def _read_plain(body: list[str], layout: Layout, decimal: str) -> np.ndarray | None:
-    """The whole table at numpy's speed, or None unless every cell is a plain number."""
-    delimiter = layout.delimiter
-    plain = re.compile(rf"[0-9eE+\- \t{decimal}{re.escape(delimiter)}]+")
-    if decimal == delimiter or not all(map(plain.fullmatch, body)):
-        return None
-    pointed = (line.replace(decimal, ".") for line in body)
-    with suppress(ValueError):
-        values = np.loadtxt(pointed, delimiter=None if delimiter == " " else delimiter, ndmin=2)
-        if values.shape == (len(body), layout.width) and np.isfinite(values).all():
-            return values
-    return None
+def _read_blocks(
+    lines: list[str], layout: Layout, columns: Columns, rows: Rows
+) -> Iterator[np.ndarray]:
+    """The features, some lines at a time: by numpy where they are plain, else cell by cell."""
+    start, step = layout.rows[0].line, 1 + BLOCK_CELLS // layout.width
+    while start <= len(lines):
+        stop = start + step
+        values = read_plain(lines[start - 1 : stop - 1], layout.delimiter, rows.decimal)
+        if values is not None and values.shape[1] == layout.width:
+            rows.extend(start, values[:, columns.label])
+            yield values.take(columns.features, axis=1)
+            start = stop
+            continue
+        kept = []
+        body, start = _body(lines, layout, start), len(lines) + 1
+        for record in body:
+            if record.line >= stop:
+                start = record.line
+                break
+            row, gap = _read_cells(record, layout, columns, rows.decimal)
+            if rows.admit(record.line, record.cells[columns.label], gap):
+                kept.append(row)
+        yield np.array(kept, float).reshape(len(kept), len(columns.features))
 
 
-def _read_cells(lines: list[str], layout: Layout, columns: Columns, rows: Rows) -> np.ndarray:
-    """The features row by row, with a message for the first cell that is wrong."""
-    values = array("d")
-    for line, cells in _body(lines, layout):
-        row, gap = plain_numbers([cells[k] for k in columns.features], rows.decimal), None
-        if row is None:
-            row = []
-            for k in columns.features:
-                if (value := number(cells[k], rows.decimal)) is not None:
-                    row.append(value)
-                elif is_missing(cells[k]):
-                    gap = gap or describe(k, layout)
-                else:
-                    raise _not_a_number(line, k, cells[k], layout, rows.decimal)
-        if rows.admit(line, cells[columns.label], gap):
-            values.extend(row)
-    return np.frombuffer(values).reshape(len(rows.lines), len(columns.features))
+def _read_cells(
+    record: Record, layout: Layout, columns: Columns, decimal: str
+) -> tuple[list[float], str | None]:
+    """One row's features, and the column whose value is missing, if one is."""
+    line, cells = record
+    if (row := plain_numbers([cells[k] for k in columns.features], decimal)) is not None:
+        return row, None
+    row, gap = [], None
+    for k in columns.features:
+        if (value := number(cells[k], decimal)) is not None:
+            row.append(value)
+        elif is_missing(cells[k]):
+            gap = gap or describe(k, layout)
+        else:
+            raise _not_a_number(line, k, cells[k], layout, decimal)
+    return row, gap
 
 
-def _body(lines: list[str], layout: Layout) -> Iterator[Record]:
+def _body(lines: list[str], layout: Layout, start: int) -> Iterator[Record]:
     """The rows of data, all of the table's width. Joined files may repeat their header."""
-    span, names = layout.span, [fold(name) for name in layout.names]
-    for line, cells in records(lines, layout.delimiter, layout.rows[0].line):
+    span = layout.span
+    names = list(map(fold, layout.names)) if any(map(is_word, layout.names)) else []
+    for line, cells in records(lines, layout.delimiter, start):
         if len(cells) < span.stop or any(map(str.strip, cells[: span.start] + cells[span.stop :])):
             raise InputError(
                 f"line {line} has {len(cells)} cell(s) where the table has {layout.width} columns, "
@@ -95,6 +115,11 @@ def _body(lines: list[str], layout: Layout) -> Iterator[Record]:
         cells = cells[span]
         if not (names and fold(cells[-1]) == names[-1] and list(map(fold, cells)) == names):
             yield Record(line, cells)
+
+
+def _note_comments(body: list[str], notes: list[str]) -> None:
+    if comments := sum(1 for line in body if "#" in line and COMMENT.match(line)):
+        notes.append(f"Skipped {comments} line(s) among the rows that start with #.")
 
 
 def _not_a_number(line: int, column: int, cell: str, layout: Layout, decimal: str) -> InputError:

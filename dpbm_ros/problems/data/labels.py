@@ -6,9 +6,8 @@ from typing import Literal
 import numpy as np
 
 from dpbm_ros.errors import InputError
-
-from .cells import fold, listing, number, quote
-from .table import Table
+from dpbm_ros.problems.data.cells import fold, listing, number, quote
+from dpbm_ros.problems.data.table import Table
 
 Kind = Literal["classes", "numbers", "names"]
 Label = float | str
@@ -61,6 +60,14 @@ def positive_class(classes: Collection[Label], given: Label | None) -> Label:
     return max(classes)
 
 
+def live_positive(given: Label | None) -> Label:
+    """The class that is +1, which must not depend on the samples that happen to arrive."""
+    positive = positive_class((), given)
+    if isinstance(positive, str):
+        raise InputError(f"live labels are numbers, so problem.data.positive cannot be {given}")
+    return positive
+
+
 def is_signed(classes: Collection[Label]) -> bool:
     """Whether the labels say by themselves which is +1, even where one class is absent."""
     return set(classes) <= {0.0, 1.0} or set(classes) <= {-1.0, 1.0}
@@ -71,6 +78,7 @@ def list_classes(classes: Collection[Label]) -> str:
 
 
 def encode(labels: np.ndarray, kind: Kind, positive: Label | None) -> np.ndarray:
+    """The labels as a shard holds them."""
     if kind == "names":
         return np.array([spell(label) for label in labels.tolist()], dtype=str)
     if kind == "classes" and len(labels):

@@ -3,12 +3,11 @@
 from collections import Counter
 from dataclasses import dataclass
 
-from dpbm_ros.errors import InputError
+from dpbm_ros.problems.data.cells import fold, is_number, is_word, quote, tidy
+from dpbm_ros.problems.data.doubts import refuse_doubtful_header
+from dpbm_ros.problems.data.records import Record, find_delimiter, records, sample
+from dpbm_ros.problems.data.text import COMMENT
 from dpbm_ros.problems.settings import DataSettings
-
-from .cells import fold, is_number, is_word, quote
-from .records import Record, find_delimiter, records, sample
-from .text import COMMENT
 
 
 @dataclass(frozen=True)
@@ -42,7 +41,7 @@ def find_layout(lines: list[str], settings: DataSettings, notes: list[str]) -> L
     if settings.header and not headers:
         headers, start = rows[start : start + 1], start + 1
     if settings.header is None and not headers and start < len(rows):
-        _refuse_doubtful_header(rows, start, width)
+        refuse_doubtful_header(rows, start, width, delimiter)
 
     # Of a header and a row of units, the header has the names asked for, and fewer repeats.
     header = max(reversed(headers), key=lambda row: _merit(row.cells, wanted), default=None)
@@ -51,7 +50,7 @@ def find_layout(lines: list[str], settings: DataSettings, notes: list[str]) -> L
             f"Skipped {len(titles)} line(s) above the table, from line {titles[0].line}: "
             f"{quote(lines[titles[0].line - 1])}."
         )
-    names = tuple(" ".join(name.split()) for name in header.cells) if header else ()
+    names = tuple(map(tidy, header.cells)) if header else ()
     return Layout(delimiter, span, names, rows[start:])
 
 
@@ -117,22 +116,3 @@ def _commented_header(lines: list[str], delimiter: str, line: int, width: int) -
         for _, cells in found
         if _could_be_header(cells, width) and not any(map(is_number, cells))
     ]
-
-
-def _refuse_doubtful_header(rows: list[Record], start: int, width: int) -> None:
-    """Stop at numbered columns, and at a header with one name too few or too many."""
-    line, cells = rows[start]
-    if width > 2 and len(cells) == width:
-        counts = [[str(k) for k in range(first, first + width)] for first in (0, 1)]
-        lone_word = is_word(cells[-1]) and sum(cells[-1] in row.cells for row in rows) == 1
-        if cells == counts[0] or (lone_word and any(cells[:-1] == c[:-1] for c in counts)):
-            raise InputError(
-                f"line {line}: {quote(' '.join(cells))} may be data or the columns' names. "
-                "Set problem.data.header to true or false"
-            )
-    line, cells = rows[max(start - 1, 0)]
-    if start and abs(len(cells) - width) == 1 and len(cells) > 1 and all(map(is_word, cells)):
-        raise InputError(
-            f"line {line} has {len(cells)} names, but the rows have {width} cells. "
-            "Name every column, or set problem.data.header to false if that line is a title"
-        )

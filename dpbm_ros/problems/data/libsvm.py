@@ -10,11 +10,17 @@ import numpy as np
 from scipy import sparse
 
 from dpbm_ros.errors import InputError
+from dpbm_ros.problems.data.cells import (
+    decimal_mark,
+    is_missing,
+    is_word,
+    number,
+    plain_numbers,
+    quote,
+)
+from dpbm_ros.problems.data.limits import MAX_FEATURES
+from dpbm_ros.problems.data.table import Rows, Table
 from dpbm_ros.problems.settings import DataSettings
-
-from .cells import decimal_mark, is_missing, is_word, number, plain_numbers, quote
-from .limits import MAX_FEATURES
-from .table import Rows, Table
 
 # The label is narrow enough that a date and a time of day do not pass for a row.
 ROW = re.compile(r"(?:(?:[+−-]?[\d.,]+|[^\s\d,;][^\s,;]*)\s+)?(?:qid:\d+\s+)?-?\d+:[^\s:;]+(\s|$)")
@@ -32,9 +38,7 @@ def is_libsvm(lines: list[str]) -> bool:
 def read_libsvm(lines: list[str], settings: DataSettings, notes: list[str]) -> Table:
     if settings.ignore or settings.label not in (-1, 0):
         raise InputError("problem.data.label and ignore are for CSV columns, and this is LIBSVM")
-    commas = ((line, re.split(r"[\s:]+", text.partition(" ")[2])) for line, text in _content(lines))
-    has_comma = any("," in line for line in lines)
-    decimal = settings.decimal or (decimal_mark(commas, point_is_usual=True) if has_comma else ".")
+    decimal = settings.decimal or _find_decimal(lines)
     rows = Rows(settings.missing, decimal)
     values, indices, ends = array("d"), array("i"), [0]
     for line, text in _content(lines):
@@ -66,6 +70,13 @@ def read_libsvm(lines: list[str], settings: DataSettings, notes: list[str]) -> T
     features.sort_indices()
     features.eliminate_zeros()
     return Table(features, labels, numbered, first_index=first_index)
+
+
+def _find_decimal(lines: list[str]) -> str:
+    if not any("," in line for line in lines):
+        return "."
+    values = ((line, re.findall(r":(\S+)", text)) for line, text in _content(lines))
+    return decimal_mark(values, point_is_usual=True)
 
 
 def _content(lines: list[str]) -> Iterator[tuple[int, str]]:

@@ -1,24 +1,20 @@
-"""Each robot's rows: from a shared file, from a file of its own, or live."""
+"""Each robot's rows: its part of a shared file, or a file of its own."""
 
-import json
 from collections.abc import Sequence
-from dataclasses import asdict
-from typing import Any
 
 import numpy as np
 
 from dpbm_ros.errors import InputError
-from dpbm_ros.problems.settings import DataSettings, Scaling
-
-from .agreement import agree_on_features, agree_on_positive
-from .cells import fold, listing
-from .labels import Kind, Label, encode, list_classes, positive_class, spell
-from .limits import MAX_FEATURES
-from .scaling import append_ones, scale
-from .shard import Shard
-from .source import Source, blaming, read_source
-from .splits import split_rows
-from .table import Matrix, checksum
+from dpbm_ros.problems.data.agreement import agree_on_classes, agree_on_columns, schema
+from dpbm_ros.problems.data.cells import listing
+from dpbm_ros.problems.data.labels import Kind, encode
+from dpbm_ros.problems.data.limits import MAX_FEATURES
+from dpbm_ros.problems.data.scaling import append_ones, fit_scaler
+from dpbm_ros.problems.data.shard import Shard
+from dpbm_ros.problems.data.source import Source, blaming, no_file, read_source
+from dpbm_ros.problems.data.splits import split_rows
+from dpbm_ros.problems.data.table import Matrix, checksum
+from dpbm_ros.problems.settings import DataSettings
 
 
 def load_shards(
@@ -28,51 +24,25 @@ def load_shards(
     seed: int,
     only: Sequence[str] | None = None,
 ) -> dict[str, Shard]:
-    """The shards of all the robots, or of `only` some, whose files alone are then opened."""
+    """The shards of all the robots, or of `only` some, whose files alone are then opened.
+
+    A live fleet needs no path: its robots start with no rows.
+    """
     wanted = list(robots if only is None else only)
     if strangers := sorted(set(wanted) - set(robots)):
         raise InputError(f"the fleet has no robot {listing(strangers)}; it has {listing(robots)}")
-    if settings.path is None:
-        raise InputError("problem.data.path is not set")
     if settings.features is not None and not 0 < settings.features <= MAX_FEATURES:
         raise InputError(f"problem.data.features must be from 1 to the limit of {MAX_FEATURES}")
-    if "{robot}" in settings.path or settings.live:
-        _require_fixed_scaling(settings)
-    if "{robot}" not in settings.path:
-        source = read_source(settings.path, settings, kind)
-        return _share_out(source, settings, robots, wanted, kind, seed)
-
-    paths = {robot: settings.path.replace("{robot}", robot) for robot in wanted}
-    own = {robot: read_source(path, settings, kind) for robot, path in paths.items()}
-    sources, whole = list(own.values()), len(own) == len(robots)
-    agree_on_features(sources)
-    positive = agree_on_positive(sources, settings, whole) if kind == "classes" else None
-    shards = {}
-    for robot, source in own.items():
-        with blaming(source.path):
-            features = scale(source.table.features, settings.scale, source.notes)
-            labels = encode(source.table.labels, kind, positive)
-            schema = _schema(source, settings, positive)
-            shards[robot] = _shard(robot, features, labels, source, schema, settings)
-    return shards
-
-
-def prepare_rows(
-    settings: DataSettings, rows: np.ndarray, kind: Kind
-) -> tuple[np.ndarray, np.ndarray]:
-    """Features and labels of live samples, each a row of features with its label last."""
-    _require_fixed_scaling(settings)
-    with blaming("live samples"):
-        rows = np.array(rows, dtype=float, ndmin=2)
-        width = settings.features or max(rows.shape[1] - 1, 1)
-        if rows.shape[1:] != (width + 1,):
-            raise InputError(f"a row must be {width} feature(s) and a label: got {rows.shape[1:]}")
-        if not np.isfinite(rows).all():
-            raise InputError("a value is not a finite number")
-        labels = rows[:, -1].copy()
-        positive = _live_positive(labels, settings) if kind == "classes" else None
-        features = scale(rows[:, :-1].copy(), settings.scale, [])
-    return append_ones(features) if settings.intercept else features, encode(labels, kind, positive)
+    path = settings.path
+    if path is None:
+        sources = dict.fromkeys(wanted, no_file(settings, kind))
+    elif "{robot}" in path:
+        sources = {
+            robot: read_source(path.replace("{robot}", robot), settings, kind) for robot in wanted
+        }
+    else:
+        return _share_out(read_source(path, settings, kind), settings, robots, wanted, kind, seed)
+    return _each_its_own(sources, settings, kind, whole=len(sources) == len(robots))
 
 
 def _share_out(
@@ -84,23 +54,40 @@ def _share_out(
     seed: int,
 ) -> dict[str, Shard]:
     table = source.table
-    if not len(table.labels):
+    if not len(table.labels) and not settings.live:
         raise InputError(" ".join([f"{source.path}: there are no rows to use.", *source.notes]))
-    positive = agree_on_positive([source], settings, whole=True) if kind == "classes" else None
+    classes = agree_on_classes([source], settings, whole=True) if kind == "classes" else None
     with blaming(source.path):
-        labels = encode(table.labels, kind, positive)
-        split = [settings.split, len(robots), seed if settings.split == "shuffle" else None]
-        content = checksum(table.features, labels)
-        schema = _schema(source, settings, positive, rows=len(labels), content=content, split=split)
-        features = scale(table.features, settings.scale, source.notes)
+        labels = encode(table.labels, kind, classes.positive if classes else None)
+        scaler = fit_scaler(table.features, settings.scale, not settings.live, source.notes)
         parts = split_rows(table.labels, len(robots), settings.split, seed)
         rows = dict(zip(robots, parts, strict=True))
-        return {
-            robot: _shard(
-                robot, features[rows[robot]], labels[rows[robot]], source, schema, settings
-            )
-            for robot in wanted
-        }
+        split = [settings.split, len(robots), seed if settings.split == "shuffle" else None]
+        shared = [checksum(table.features, labels), len(labels), split]
+        agreed = schema(source, settings, kind, classes, shared)
+        shards = {}
+        for robot in wanted:
+            features = scaler.apply(table.features[rows[robot]])
+            shards[robot] = _shard(robot, features, labels[rows[robot]], source, agreed, settings)
+        return shards
+
+
+def _each_its_own(
+    own: dict[str, Source], settings: DataSettings, kind: Kind, whole: bool
+) -> dict[str, Shard]:
+    sources = list(own.values())
+    agree_on_columns(sources, kind)
+    classes = agree_on_classes(sources, settings, whole) if kind == "classes" else None
+    shards = {}
+    for robot, source in own.items():
+        with blaming(source.path):
+            table = source.table
+            scaler = fit_scaler(table.features, settings.scale, False, source.notes)
+            features = scaler.apply(table.features)
+            labels = encode(table.labels, kind, classes.positive if classes else None)
+            agreed = schema(source, settings, kind, classes)
+            shards[robot] = _shard(robot, features, labels, source, agreed, settings)
+    return shards
 
 
 def _shard(
@@ -108,47 +95,9 @@ def _shard(
     features: Matrix,
     labels: np.ndarray,
     source: Source,
-    schema: str,
+    agreed: str,
     settings: DataSettings,
 ) -> Shard:
-    notes = source.notes if len(labels) else [*source.notes, f"{robot} has no rows."]
+    idle = [] if len(labels) or settings.live else [f"{robot} has no rows."]
     features = append_ones(features) if settings.intercept else features
-    return Shard(features, labels, source.table.columns, schema, tuple(notes))
-
-
-def _schema(source: Source, settings: DataSettings, positive: Label | None, **shared: Any) -> str:
-    how = settings.scale
-    if isinstance(how, Scaling):
-        shared["scale"] = {key: list(map(spell, values)) for key, values in asdict(how).items()}
-    return json.dumps(
-        {
-            "columns": [fold(name) for name in source.table.columns],
-            "features": source.table.features.shape[1],
-            "first_index": None if "content" in shared else source.table.first_index,
-            "intercept": settings.intercept,
-            "positive": None if positive is None else spell(positive),
-            "scale": how,
-            **shared,
-        }
-    )
-
-
-def _require_fixed_scaling(settings: DataSettings) -> None:
-    if settings.scale in ("minmax", "standard"):
-        raise InputError(
-            f"problem.data.scale: {settings.scale} needs all the rows in one file, and with live "
-            "samples or a file for each robot, every robot would scale in its own way. "
-            "Give the scaling outright, as scale: {offset: [...], divisor: [...]}"
-        )
-
-
-def _live_positive(labels: np.ndarray, settings: DataSettings) -> Label:
-    """The class that is +1, which must not depend on the samples that happen to arrive."""
-    positive = positive_class((), settings.positive)
-    if isinstance(positive, str):
-        raise InputError(f"labels are numbers, so none is problem.data.positive, {positive}")
-    if settings.positive is None and (unknown := set(labels.tolist()) - {-1.0, 0.0, 1.0}):
-        raise InputError(
-            f"the label {list_classes(unknown)} is not 1, 0 or −1. Set problem.data.positive"
-        )
-    return positive
+    return Shard(features, labels, source.table.columns, agreed, (*source.notes, *idle))

@@ -7,13 +7,12 @@ from itertools import islice
 from typing import NamedTuple
 
 from dpbm_ros.errors import InputError
-
-from .cells import is_number
-from .limits import MAX_COLUMNS
-from .text import COMMENT
+from dpbm_ros.problems.data.cells import is_number
+from dpbm_ros.problems.data.limits import MAX_COLUMNS
+from dpbm_ros.problems.data.text import COMMENT
 
 DELIMITERS = "\t;|, "  # a space stands for any run of blanks; the earlier wins a tie
-SAMPLE_ROWS, SAMPLE_CELLS = 200, 20_000
+SAMPLE_ROWS, SAMPLE_CELLS = 200, 5000
 
 
 class Record(NamedTuple):
@@ -26,18 +25,18 @@ def records(lines: list[str], delimiter: str, first_line: int = 1) -> Iterator[R
     at = first_line - 1
     while at < len(lines):
         line, used = lines[at], 1
-        if len(line) > MAX_COLUMNS and _too_wide(line, delimiter):
+        if len(line) > MAX_COLUMNS and len(_cut(line, delimiter)) > MAX_COLUMNS:
             raise InputError(f"line {at + 1} has more than the limit of {MAX_COLUMNS} columns")
         if not COMMENT.match(line):
             cells, used = (
-                _quoted(lines, at, delimiter) if '"' in line else (cut(line, delimiter), 1)
+                _quoted(lines, at, delimiter) if '"' in line else (_cut(line, delimiter), 1)
             )
             if any(map(str.strip, cells)):
                 yield Record(at + 1, cells)
         at += used
 
 
-def cut(line: str, delimiter: str) -> list[str]:
+def _cut(line: str, delimiter: str) -> list[str]:
     return line.split(None if delimiter == " " else delimiter, MAX_COLUMNS)
 
 
@@ -60,17 +59,25 @@ def find_delimiter(lines: list[str], given: str | None) -> str:
             raise InputError(f"problem.data.delimiter: {given!r} is not one mark, tab or space")
         return given
 
-    def merit(delimiter: str) -> tuple[float, bool]:
-        rows = [row.cells[:200] for row in sample(lines, delimiter)]
-        cells = [(cell, len(row) > 1) for row in rows for cell in row if cell]
-        numbers = sum(was_cut and is_number(cell) for cell, was_cut in cells)
-        return numbers / max(len(cells), 1), bool(rows) and len(rows[-1]) > 1
-
-    return max(DELIMITERS, key=merit)
+    cuts = {delimiter: _try_cut(lines, delimiter) for delimiter in DELIMITERS}
+    best = max(cuts, key=lambda delimiter: (cuts[delimiter].share, cuts[delimiter].cuts_rows))
+    tabs = cuts["\t"]
+    # Blanks also cut a name such as "dock 2", which makes more numbers but no fewer words.
+    return "\t" if best == " " and tabs.cuts_rows and tabs.words <= cuts[" "].words else best
 
 
-def _too_wide(line: str, delimiter: str) -> bool:
-    return len(cut(line, delimiter)) > MAX_COLUMNS
+class Trial(NamedTuple):
+    share: float  # of the cells that are numbers
+    words: int  # the other cells
+    cuts_rows: bool
+
+
+def _try_cut(lines: list[str], delimiter: str) -> Trial:
+    rows = [row.cells[:200] for row in sample(lines, delimiter)]
+    cells = [(cell, len(row) > 1) for row in rows for cell in row if cell]
+    numbers = sum(was_cut and cell[-1] != "," and is_number(cell) for cell, was_cut in cells)
+    cuts_rows = 2 * sum(len(row) > 1 for row in rows) > len(rows)
+    return Trial(numbers / max(len(cells), 1), len(cells) - numbers, cuts_rows)
 
 
 def _quoted(lines: list[str], at: int, delimiter: str) -> tuple[list[str], int]:
@@ -85,4 +92,4 @@ def _quoted(lines: list[str], at: int, delimiter: str) -> tuple[list[str], int]:
     try:
         return next(reader), reader.line_num
     except csv.Error:
-        return cut(lines[at], delimiter), 1
+        return _cut(lines[at], delimiter), 1

@@ -1,35 +1,69 @@
 """Feature k becomes (value − offset[k]) / divisor[k]; the intercept's ones come after."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
 from dpbm_ros.errors import InputError
+from dpbm_ros.problems.data.limits import MAX_FILL
+from dpbm_ros.problems.data.table import Matrix
 from dpbm_ros.problems.settings import Scaling
 
-from .limits import MAX_FILL
-from .table import Matrix
 
+class Scaler(NamedTuple):
+    offset: np.ndarray
+    divisor: np.ndarray
 
-def scale(features: Matrix, how: str | Scaling, notes: list[str]) -> Matrix:
-    """The features scaled. A dense table is overwritten."""
-    if how == "none":
+    def apply(self, features: Matrix) -> Matrix:
+        """The features scaled, as float64. The table given may be overwritten."""
+        features = features.astype(float, copy=False)
+        with np.errstate(all="ignore"):
+            if isinstance(features, np.ndarray):
+                features -= self.offset
+                features /= self.divisor
+                values = features
+            else:
+                if self.offset.any():
+                    ones = sparse.csr_matrix(np.ones((features.shape[0], 1)))
+                    features = features - ones @ sparse.csr_matrix(self.offset)
+                features.data /= self.divisor[features.indices]
+                values = features.data
+        if not (np.isfinite(values).all() and np.isfinite(self.divisor).all()):
+            raise InputError("problem.data.scale: the values are too large or too small to scale")
         return features
-    with np.errstate(all="ignore"):
-        if isinstance(how, Scaling):
-            offset, divisor = _given(how, features.shape[1])
-        else:
-            offset, divisor = _measured(features, how, notes)
-        if isinstance(features, np.ndarray):
-            features -= offset
-            features /= divisor
-            values = features
-        else:
-            features = _shift_sparse(features, offset, notes)
-            features.data /= divisor[features.indices]
-            values = features.data
-    if not (np.isfinite(values).all() and np.isfinite(divisor).all()):
-        raise InputError("problem.data.scale: the values are too large or too small to scale")
-    return features
+
+
+def fit_scaler(features: Matrix, how: str | Scaling, complete: bool, notes: list[str]) -> Scaler:
+    """The scaler for a table. It may be measured only if these are all the rows of the fleet."""
+    if complete and how in ("minmax", "standard"):
+        with np.errstate(all="ignore"):
+            scaler = _measure(features, how == "minmax", notes)
+    else:
+        scaler = fixed_scaler(how, features.shape[1])
+    if sparse.issparse(features):
+        _check_fill(features, scaler.offset, notes)
+    return scaler
+
+
+def fixed_scaler(how: str | Scaling, width: int) -> Scaler:
+    """A scaler that is the same whatever rows a robot has."""
+    if how == "none":
+        return Scaler(np.zeros(width), np.ones(width))
+    if not isinstance(how, Scaling):
+        raise InputError(
+            f"problem.data.scale: {how} needs all the rows in one file, and with live "
+            "samples or a file for each robot, every robot would scale in its own way. "
+            "Give the scaling outright, as scale: {offset: [...], divisor: [...]}"
+        )
+    if not len(how.offset) == len(how.divisor) == width:
+        raise InputError(
+            f"problem.data.scale has {len(how.offset)} offsets and {len(how.divisor)} divisors, "
+            f"but there are {width} features"
+        )
+    if not all(how.divisor):
+        raise InputError("problem.data.scale: a divisor is 0. Give 1 for a constant feature")
+    return Scaler(np.array(how.offset, float), np.array(how.divisor, float))
 
 
 def append_ones(features: Matrix) -> Matrix:
@@ -39,28 +73,18 @@ def append_ones(features: Matrix) -> Matrix:
     return sparse.hstack([features, sparse.csr_matrix(ones)], format="csr")
 
 
-def _given(scaling: Scaling, width: int) -> tuple[np.ndarray, np.ndarray]:
-    offset, divisor = np.array(scaling.offset, float), np.array(scaling.divisor, float)
-    if not len(offset) == len(divisor) == width:
-        raise InputError(
-            f"problem.data.scale has {len(offset)} offsets and {len(divisor)} divisors, "
-            f"but there are {width} features"
-        )
-    if not divisor.all():
-        raise InputError("problem.data.scale: a divisor is 0. Give 1 for a constant feature")
-    return offset, divisor
-
-
-def _measured(features: Matrix, how: str, notes: list[str]) -> tuple[np.ndarray, np.ndarray]:
+def _measure(features: Matrix, minmax: bool, notes: list[str]) -> Scaler:
     """minmax maps each feature onto [0, 1], standard to mean 0 and population deviation 1."""
-    low, high = features.min(axis=0), features.max(axis=0)
-    if not isinstance(features, np.ndarray):
-        low, high = low.toarray().ravel(), high.toarray().ravel()  # type: ignore[union-attr]
-    offset, divisor = (low, high - low) if how == "minmax" else _moments(features)
+    low, high = _vector(features.min(axis=0)), _vector(features.max(axis=0))
+    offset, divisor = (low, high - low) if minmax else _moments(features)
     constant = low == high
     if count := np.count_nonzero(constant & (low != 0)):
         notes.append(f"Scaling turns {count} constant feature(s) into 0.")
-    return np.where(constant, low, offset), np.where(constant, 1.0, divisor)
+    return Scaler(np.where(constant, low, offset), np.where(constant, 1.0, divisor))
+
+
+def _vector(row: Matrix) -> np.ndarray:
+    return row.astype(float) if isinstance(row, np.ndarray) else row.toarray().ravel()
 
 
 def _moments(features: Matrix) -> tuple[np.ndarray, np.ndarray]:
@@ -73,8 +97,8 @@ def _moments(features: Matrix) -> tuple[np.ndarray, np.ndarray]:
     return mean, np.sqrt((stored + zeros * mean**2) / rows)
 
 
-def _shift_sparse(features: sparse.csr_matrix, offset: np.ndarray, notes: list[str]) -> Matrix:
-    """Subtract the offsets, which fills the columns where they are not zero."""
+def _check_fill(features: sparse.csr_matrix, offset: np.ndarray, notes: list[str]) -> None:
+    """Subtracting an offset that is not zero fills a sparse column."""
     rows, shifted = features.shape[0], np.count_nonzero(offset)
     fill = rows * shifted - np.count_nonzero(offset[features.indices])
     if fill > MAX_FILL:
@@ -85,4 +109,3 @@ def _shift_sparse(features: sparse.csr_matrix, offset: np.ndarray, notes: list[s
         )
     if fill:
         notes.append(f"Scaling shifts {shifted} sparse feature(s), which are now stored in full.")
-    return features - sparse.csr_matrix(np.ones((rows, 1))) @ sparse.csr_matrix(offset)

@@ -10,8 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from dpbm_ros.errors import InputError
-
-from .table import Matrix
+from dpbm_ros.problems.data.table import Matrix
 
 CSR_PARTS = ("data", "indices", "indptr")
 

@@ -1,5 +1,6 @@
 """One data file, read and checked."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -9,13 +10,12 @@ from pathlib import Path
 import numpy as np
 
 from dpbm_ros.errors import InputError
+from dpbm_ros.problems.data.delimited import read_csv
+from dpbm_ros.problems.data.labels import Kind, Label, check_labels
+from dpbm_ros.problems.data.libsvm import is_libsvm, read_libsvm
+from dpbm_ros.problems.data.table import Table, empty_table
+from dpbm_ros.problems.data.text import read_lines
 from dpbm_ros.problems.settings import DataSettings
-
-from .delimited import read_csv
-from .labels import Kind, Label, check_labels
-from .libsvm import is_libsvm, read_libsvm
-from .table import Table
-from .text import read_lines
 
 
 @dataclass(frozen=True)
@@ -43,23 +43,42 @@ def blaming(path: str) -> Iterator[None]:
 def read_source(path: str, settings: DataSettings, kind: Kind) -> Source:
     notes: list[str] = []
     with blaming(path):
+        if settings.live and not os.path.lexists(path):
+            raise InputError(
+                "there is no such file. For a robot that starts with no samples, "
+                "make one that holds only the header of the others, if they have one"
+            )
         lines = read_lines(Path(path), settings.encoding, notes)
         if settings.format == "libsvm" or (settings.format is None and is_libsvm(lines)):
             table = read_libsvm(lines, settings, notes)
         else:
             table = read_csv(lines, settings, kind, notes)
+        if not any(table.features.shape):
+            table = _without_rows(settings, kind, "no rows of numbers or header were found")
         _check_width(table, settings)
         return Source(path, replace(table, labels=check_labels(table, kind)), notes)
 
 
+def no_file(settings: DataSettings, kind: Kind) -> Source:
+    """What a live robot starts from: the same as an empty file."""
+    if not settings.live:
+        raise InputError("problem.data.path is not set")
+    return Source("live samples", _without_rows(settings, kind, "there is no data file"), [])
+
+
+def _without_rows(settings: DataSettings, kind: Kind, cause: str) -> Table:
+    width = settings.features or (2 if kind == "names" else 0)
+    if not width:
+        raise InputError(f"{cause}. To start with no rows, set problem.data.features")
+    return empty_table(width)
+
+
 def _check_width(table: Table, settings: DataSettings) -> None:
-    rows, width = table.features.shape
+    width = table.features.shape[1]
     if settings.features not in (None, width):
         raise InputError(
             f"there are {width} features, but problem.data.features is {settings.features}"
         )
-    if not width and not rows:
-        raise InputError("no rows of numbers were found, and no header that names the columns")
     if not width and not settings.intercept:
         raise InputError(
             "there are labels but no features. Check problem.data.delimiter, format and ignore"

@@ -8,10 +8,10 @@ import re
 import zlib
 from collections.abc import Callable
 from pathlib import Path
+from typing import BinaryIO
 
 from dpbm_ros.errors import InputError
-
-from .limits import MAX_BYTES, MAX_LINES
+from dpbm_ros.problems.data.limits import MAX_BYTES, MAX_LINE_LENGTH, MAX_LINES
 
 OPENERS: dict[bytes, Callable] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 FOREIGN = {
@@ -27,6 +27,8 @@ BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+CHUNK = 2**22
+UNMEASURED = 32 * CHUNK  # bytes that are read before the length of the rest is checked
 # A row may start with a spreadsheet's error value, such as #N/A or #DIV/0!.
 COMMENT = re.compile(r"\s*#(?!N/A|NV\b|NAME\?|[A-Z/0]+!|##+[,;\t])")
 
@@ -34,16 +36,27 @@ COMMENT = re.compile(r"\s*#(?!N/A|NV\b|NAME\?|[A-Z/0]+!|##+[,;\t])")
 def read_lines(path: Path, encoding: str | None, notes: list[str]) -> list[str]:
     """The lines of a text file, without their ends."""
     text = _decode(_unpack(path), encoding, notes)
-    if "\0" in text:
-        raise InputError("this is not a text file. If it is, set problem.data.encoding")
-    text = text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\n\x1a")
+    if (at := text.find("\0")) >= 0:
+        line = text.count("\n", 0, at) + 1
+        raise InputError(
+            f"line {line} has a NUL character: the file is damaged, or is not text, "
+            "or needs problem.data.encoding"
+        )
+    text = text.replace("\ufeff", "").rstrip("\r\n\x1a")
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
     if text.count("\n") >= MAX_LINES:
         raise InputError(f"the file has more than the limit of {MAX_LINES} lines")
-    return text.split("\n")
+    lines = text.split("\n")
+    if len(longest := max(lines, key=len)) > MAX_LINE_LENGTH:
+        raise InputError(
+            f"line {lines.index(longest) + 1} has more than the limit of "
+            f"{MAX_LINE_LENGTH} characters"
+        )
+    return lines
 
 
 def _unpack(path: Path) -> bytearray:
-    data = bytearray()
     try:
         with path.open("rb") as file:
             start = file.peek()
@@ -51,17 +64,30 @@ def _unpack(path: Path) -> bytearray:
                 if start.startswith(magic):
                     raise InputError(f"this is {what}. Give CSV or LIBSVM: plain, gz, bz2 or xz")
             opener = next((OPENERS[magic] for magic in OPENERS if start.startswith(magic)), None)
-            stream = opener(file) if opener else file
-            while chunk := stream.read(2**22):
-                data += chunk
-                if len(data) > MAX_BYTES:
-                    raise InputError(f"the text is longer than the limit of {MAX_BYTES} bytes")
-                if b"\0" * 8 in chunk:
-                    raise InputError("this is not a text file. Give CSV or LIBSVM, and no archive")
+            return _read(opener(file) if opener else file)
     except (OSError, EOFError, lzma.LZMAError, zlib.error) as error:
         cause = getattr(error, "strerror", None) or f"it is damaged or cut short ({error})"
         raise InputError(f"cannot read the file: {cause}") from None
+
+
+def _read(stream: BinaryIO) -> bytearray:
+    data = bytearray()
+    while chunk := stream.read(CHUNK):
+        if not data and b"\0" * 8 in chunk:
+            raise InputError("this is not a text file. Give CSV or LIBSVM, and no archive")
+        data += chunk
+        if len(data) > MAX_BYTES or (len(data) == UNMEASURED and _too_long(stream)):
+            raise InputError(f"the text is longer than the limit of {MAX_BYTES} bytes")
     return data
+
+
+def _too_long(stream: BinaryIO) -> bool:
+    """Look past the limit without keeping what lies before it, so that a bomb costs no memory."""
+    here = stream.tell()
+    stream.seek(MAX_BYTES)
+    beyond = stream.read(1)
+    stream.seek(here)
+    return bool(beyond)
 
 
 def _decode(data: bytearray, encoding: str | None, notes: list[str]) -> str:
