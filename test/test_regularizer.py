@@ -41,7 +41,9 @@ def rescaled(settings, value, length):
     """The settings of value · h(x / length)."""
     sizes = (settings.lower, settings.upper, settings.radius)
     sizes = [None if size is None else np.multiply(size, length).tolist() for size in sizes]
-    return RegularizerSettings(settings.l1 * value / length, settings.l2 * value / length**2, *sizes)
+    return RegularizerSettings(
+        settings.l1 * value / length, settings.l2 * value / length**2, *sizes
+    )
 
 
 def in_cvxpy(x, settings, intercept=False):
@@ -85,7 +87,9 @@ def test_the_jacobian_agrees_with_differences(name, intercept):
     axes = np.eye(DIMENSION)
     for z in np.random.default_rng(1).normal(size=(10, DIMENSION)):
         differences = [(h.prox(z + e, 0.7) - h.prox(z - e, 0.7)) / 2e-6 for e in 1e-6 * axes]
-        assert h.prox_jacobian(z, 0.7).gram(axes) == pytest.approx(np.array(differences), abs=1e-7)
+        assert h.prox_jacobian(z, 0.7).gram(np.vstack([0 * z, axes]))[1:, 1:] == pytest.approx(
+            np.array(differences), abs=1e-7
+        )
 
 
 def test_a_radius_of_zero_leaves_only_the_intercept():

@@ -1,6 +1,7 @@
 """Losses of a linear model: f(x) = mean_r ℓ(a_rᵀx, y_r), and 0 where there are no rows."""
 
 import copy
+import math
 from abc import ABC, abstractmethod
 
 import numpy as np
@@ -51,11 +52,29 @@ class LinearLoss(ABC):
 class Logistic(LinearLoss):
     """ℓ(p, y) = log(1 + exp(−y p)), for labels y = ±1."""
 
+    def __init__(self, features: "Matrix | sparse.csr_matrix", labels: Vector) -> None:
+        super().__init__(features, -labels)
+
     def _total(self, predictions: Vector) -> tuple[float, Vector]:
-        exponents = np.multiply(predictions, -self._labels, out=predictions)
-        odds = np.exp(np.minimum(exponents, 700.0))
-        total = np.maximum(np.log1p(odds), exponents).sum()
-        return float(total), odds / (-1 - odds) * self._labels
+        exponents = np.multiply(predictions, self._labels, out=predictions)
+        odds = np.exp(exponents)
+        factors = odds + 1.0
+        total = _log_of_product(factors)
+        if not 0.1 * len(odds) < total < math.inf:  # the 1 drowns the odds, or they overflow
+            odds = np.exp(np.minimum(exponents, 700.0))
+            factors = odds + 1.0
+            total = float(np.maximum(np.log1p(odds), exponents).sum())
+        odds /= factors
+        odds *= self._labels
+        return total, odds
+
+
+def _log_of_product(factors: Vector) -> float:
+    """Σ log, with one logarithm for every 16 factors where there are many."""
+    if len(factors) > 2000:
+        rest = len(factors) % 16
+        factors = np.concatenate([factors[:rest], factors[rest:].reshape(16, -1).prod(axis=0)])
+    return float(np.log(factors).sum())
 
 
 class LeastSquares(LinearLoss):

@@ -43,19 +43,20 @@ class ElasticNet:
         """s on the coordinates that neither l1 nor the box holds, less the ball's normal."""
         x = self._soft_threshold(z, step)
         shrink = self._shrinkage(x, step)
-        x[: self.penalized] *= shrink
-        scale = np.ones(len(x))
-        scale[: self.penalized] = math.sqrt(shrink)
-        if self.l1:
-            scale[: self.penalized] *= x[: self.penalized] != 0
+        free = x != 0 if self.l1 else np.ones(len(x), dtype=bool)
+        free[self.penalized :] = True
+        scale = None
+        if shrink < 1:
+            x[: self.penalized] *= shrink
+            scale = np.ones(len(x))
+            scale[: self.penalized] = math.sqrt(shrink)
         if self.box is not None:
-            scale *= (self.box[0] < x) & (x < self.box[1])
+            free &= (self.box[0] < x) & (x < self.box[1])
         if shrink == 1 / (1 + step * self.l2):
-            return Jacobian(scale)
-        normal = x * scale
+            return Jacobian(free, scale)
+        normal = x * free
         normal[self.penalized :] = 0.0
-        length = np.linalg.norm(normal)
-        return Jacobian(scale, normal / length if length else None)
+        return Jacobian(free, scale, normal / (np.linalg.norm(normal) or 1.0))
 
     def _soft_threshold(self, z: Vector, step: float) -> Vector:
         if not self.l1:

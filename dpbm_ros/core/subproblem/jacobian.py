@@ -2,21 +2,49 @@
 
 from typing import NamedTuple, Protocol, runtime_checkable
 
+import numpy as np
+from numpy.typing import NDArray
+
 from dpbm_ros.core.contracts import Matrix, Vector
+
+BLOCK = 4096  # columns that stay in the cache from one operation to the next
 
 
 class Jacobian(NamedTuple):
-    """J = S (I − n nᵀ) S, with S = diag(scale) and n the unit normal of an active sphere."""
+    """J = S (I − n nᵀ) S, with S diagonal and n the unit normal of an active sphere."""
 
-    scale: Vector
+    free: NDArray[np.bool_]  # S and n are 0 elsewhere
+    scale: Vector | None = None  # S, unless it is 1; the same at every z if there is no sphere
     normal: Vector | None = None
 
     def gram(self, rows: Matrix) -> Matrix:
-        """rows J rowsᵀ."""
-        factor = rows * self.scale
-        if self.normal is not None:
-            factor -= (factor @ self.normal)[:, None] * self.normal
-        return factor @ factor.T
+        """D J Dᵀ, where D is the rows less the first of them."""
+        scale = self.free.astype(float) if self.scale is None else self.free * self.scale
+        normal = self.normal
+        if len(scale) > BLOCK and 2 * np.count_nonzero(self.free) < len(scale):
+            columns = self.free.nonzero()[0]
+            rows, scale = rows.take(columns, axis=1), scale[columns]
+            normal = None if normal is None else normal[columns]
+        if normal is not None:
+            along = rows.dot(scale * normal)[:, None]
+        total = np.zeros((len(rows), len(rows)))
+        for first in range(0, len(scale), BLOCK):
+            block = slice(first, first + BLOCK)
+            factor = rows[:, block] - rows[0, block]
+            factor *= scale[block]
+            if normal is not None:
+                factor[1:] -= (along[1:] - along[0]) * normal[block]
+            # Row 0 is zero. Leaving it out avoids BLAS's symmetric product, slow on so few rows.
+            total[1:] += factor[1:].dot(factor.T)
+        return total
+
+    def updated_gram(self, rows: Matrix, old: "Jacobian", gram: Matrix) -> Matrix:
+        """The same from an older Jacobian's, by way of the few coordinates that have changed."""
+        if len(self.free) > BLOCK and self.normal is None and old.normal is None:
+            kept = gram - old._replace(free=old.free & ~self.free).gram(rows)
+            if (kept.diagonal() >= gram.diagonal() / 2).all():  # else too much has cancelled
+                return kept + self._replace(free=self.free & ~old.free).gram(rows)
+        return self.gram(rows)
 
 
 @runtime_checkable

@@ -13,10 +13,13 @@ MAX_STEPS = 100
 def newton(dual: Dual, point: Point, gap: float) -> Point:
     """Climb from a point until the gap, or rounding, is reached."""
     h = cast(Semismooth, dual.h)
+    known = None
     for _ in range(MAX_STEPS):
         if not point.gap > gap:
             break
-        hessian = dual.step * h.prox_jacobian(point.z, dual.step).gram(dual.slopes)
+        jacobian = h.prox_jacobian(point.z, dual.step)
+        gram = jacobian.updated_gram(dual.slopes, *known) if known else jacobian.gram(dual.slopes)
+        known, hessian = (jacobian, gram), dual.step * gram
         target = dual.at(maximize_quadratic(hessian, point.levels, point.weights))
         if target.is_level(dual.level_error(target, hessian)):
             return target

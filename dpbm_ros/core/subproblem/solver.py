@@ -8,6 +8,8 @@ from dpbm_ros.core.subproblem.fista import fista
 from dpbm_ros.core.subproblem.jacobian import Semismooth
 from dpbm_ros.core.subproblem.newton import newton
 
+FEW = 4  # so many cuts in use are found sooner from the newest alone than from a guess
+
 
 def solve(
     slopes: Matrix,
@@ -22,9 +24,20 @@ def solve(
 
     Row 0 is the newest cut, and wins wherever rounding cannot tell cuts apart. `start` is a guess
     at the weights, of any non-negative sum. The search ends at a duality gap of `gap`, or else
-    where rounding ends it. Cuts that overflow give an x that is not finite, never a warning.
+    where rounding ends it. Cuts that overflow never raise or warn: x may then not be finite.
     """
     with np.errstate(all="ignore"):
-        dual = Dual(slopes, offsets, centre, step, h)
+        newest = np.zeros(len(offsets))
+        newest[0] = 1.0
+        z = centre - step * slopes[0]
+        x = h.prox(z, step)
+        values = slopes.dot(x) + offsets
+        if values.argmax() == 0:  # the newest cut alone is often the answer
+            return Solution(x, newest, values.item(0))
+        dual = Dual(slopes, offsets, centre, step, h, x)
+        point = dual.point(newest, z, x, values)
+        guess = np.ones(len(offsets)) if start is None else start
+        if point.gap > 0 and np.count_nonzero(guess) > FEW and guess.sum() < np.inf:
+            point = dual.at(guess / guess.sum())
         method = newton if issubclass(type(h), Semismooth) else fista
-        return dual.solution(method(dual, dual.first_point(start), gap or 0.0))
+        return method(dual, point, gap or 0.0).solution()
