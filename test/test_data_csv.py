@@ -80,7 +80,7 @@ def test_every_form_gives_the_clean_result(read, form):
     assert shard.schema == read(CLEAN).schema
 
 
-@pytest.mark.parametrize("above", ["", "Trial 7\n", "# a comment\n", "\ufeff"])
+@pytest.mark.parametrize("above", ["", "Trial 7\n", "Date,2024-03-01\n", "# a comment\n", "\ufeff"])
 def test_no_row_is_lost_without_a_header(read, above):
     shard = read(above + BODY)
     assert (shard.features.tolist(), shard.columns) == (FEATURES, ())
@@ -105,6 +105,7 @@ REFUSED = [
     ("0,1,2\n" + BODY, "may be data or the columns' names"),
     (",0,1\n" + BODY, "may be data or the columns' names"),
     ("id,town,y\nu,Oslo,1\nv,Rome,2\n", r'Add \["id", "town"\] to problem.data.ignore'),
+    ("no 0,5\nyes 1,5\n", "separated by commas or by spaces"),
     ("1\n2\n3\n", "labels but no features"),
     (HEADER, "no rows to use"),
     ("", "no rows of numbers"),
@@ -175,6 +176,12 @@ def test_missing_cells(read, row):
 def test_the_larger_of_two_classes_is_positive(read, low, high):
     shard = read(f"1,5,{high}\n2,6,{low}\n3,7,{high.upper()}\n", "classes")
     assert shard.labels.tolist() == [1, -1, 1]
+
+
+@pytest.mark.parametrize("delimiter", ";|\t ")
+def test_one_feature_with_decimal_commas(read, delimiter):
+    shard = read("a;y\n-7,5;no\n6,25;yes\n1,5;no\n".replace(";", delimiter), "classes")
+    assert shard.features.tolist() == [[-7.5], [6.25], [1.5]]
 
 
 def test_other_classes_need_a_choice(read):

@@ -22,7 +22,8 @@ def refuse_doubtful_header(rows: list[Record], start: int, width: int, delimiter
             )
     line, cells = rows[max(start - 1, 0)]
     is_sentence = delimiter == " " and abs(len(cells) - width) > 1
-    if start and len(cells) > 1 and not is_sentence and all(map(is_word, cells)):
+    are_names = len(cells) > 1 and all(is_word(cell) and not cell[0].isdigit() for cell in cells)
+    if start and are_names and not is_sentence:
         raise InputError(
             f"line {line} has {len(cells)} names, but the rows have {width} cells. "
             "Name every column, quote numbers that hold the delimiter, "

@@ -4,8 +4,9 @@ from collections import Counter
 from dataclasses import dataclass
 
 from dpbm_ros.problems.data.cells import fold, is_number, is_word, quote, tidy
+from dpbm_ros.problems.data.delimiter import find_delimiter
 from dpbm_ros.problems.data.doubts import refuse_doubtful_header
-from dpbm_ros.problems.data.records import Record, find_delimiter, records, sample
+from dpbm_ros.problems.data.records import Record, records, sample
 from dpbm_ros.problems.data.text import COMMENT
 from dpbm_ros.problems.settings import DataSettings
 

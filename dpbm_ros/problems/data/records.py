@@ -1,4 +1,4 @@
-"""Lines cut into cells, and the delimiter that cuts them."""
+"""Lines cut into cells."""
 
 import csv
 import re
@@ -7,11 +7,9 @@ from itertools import islice
 from typing import NamedTuple
 
 from dpbm_ros.errors import InputError
-from dpbm_ros.problems.data.cells import is_number
 from dpbm_ros.problems.data.limits import MAX_COLUMNS
 from dpbm_ros.problems.data.text import COMMENT
 
-DELIMITERS = "\t;|, "  # a space stands for any run of blanks; the earlier wins a tie
 SAMPLE_ROWS, SAMPLE_CELLS = 200, 5000
 
 
@@ -49,35 +47,6 @@ def sample(lines: list[str], delimiter: str) -> list[Record]:
         if cells > SAMPLE_CELLS and len(rows) >= 10:
             break
     return rows
-
-
-def find_delimiter(lines: list[str], given: str | None) -> str:
-    """The delimiter that turns the largest share of the first rows' cells into numbers."""
-    if given is not None:
-        given = {"tab": "\t", "\\t": "\t", "space": " "}.get(given.lower(), given)
-        if len(given) != 1 or given.isalnum() or given in '"\n\r.+-':
-            raise InputError(f"problem.data.delimiter: {given!r} is not one mark, tab or space")
-        return given
-
-    cuts = {delimiter: _try_cut(lines, delimiter) for delimiter in DELIMITERS}
-    best = max(cuts, key=lambda delimiter: (cuts[delimiter].share, cuts[delimiter].cuts_rows))
-    tabs = cuts["\t"]
-    # Blanks also cut a name such as "dock 2", which makes more numbers but no fewer words.
-    return "\t" if best == " " and tabs.cuts_rows and tabs.words <= cuts[" "].words else best
-
-
-class Trial(NamedTuple):
-    share: float  # of the cells that are numbers
-    words: int  # the other cells
-    cuts_rows: bool
-
-
-def _try_cut(lines: list[str], delimiter: str) -> Trial:
-    rows = [row.cells[:200] for row in sample(lines, delimiter)]
-    cells = [(cell, len(row) > 1) for row in rows for cell in row if cell]
-    numbers = sum(was_cut and cell[-1] != "," and is_number(cell) for cell, was_cut in cells)
-    cuts_rows = 2 * sum(len(row) > 1 for row in rows) > len(rows)
-    return Trial(numbers / max(len(cells), 1), len(cells) - numbers, cuts_rows)
 
 
 def _quoted(lines: list[str], at: int, delimiter: str) -> tuple[list[str], int]:
