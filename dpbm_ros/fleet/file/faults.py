@@ -1,12 +1,14 @@
 """What is wrong with a setting, in words, and where the setting was written."""
 
 import difflib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from dpbm_ros.errors import InputError
 
 Key = tuple[str | int, ...]  # the way from the top of the file to one value
+Rule = Callable[[Any, Key], Any]  # returns the value in its usual form, or raises SettingError
 
 
 class SettingError(InputError):

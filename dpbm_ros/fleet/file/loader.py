@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import is_dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ from dpbm_ros.fleet.file.faults import Key, Origins, SettingError, shown
 from dpbm_ros.fleet.file.limits import VERSION
 from dpbm_ros.fleet.file.overrides import Overrides, overridden
 from dpbm_ros.fleet.file.scalars import as_number
-from dpbm_ros.fleet.file.schema import not_a_setting, settings_of
+from dpbm_ros.fleet.file.schema import is_section, not_a_setting, settings_of
 from dpbm_ros.fleet.file.text import read_text
 from dpbm_ros.fleet.file.tree import parse_tree
 from dpbm_ros.fleet.file.values import read_section, read_setting
@@ -49,7 +49,7 @@ def parse_setting(key: str, value: Any) -> Any:
         if name not in settings_of(section):
             raise not_a_setting(section, parts[:depth])
         section = settings_of(section)[name]
-        if not is_dataclass(section):
+        if not is_section(section):
             raise SettingError(parts[:depth], "can only be set as a whole.")
     return read_setting(section, value, parts)
 

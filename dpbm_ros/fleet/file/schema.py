@@ -12,6 +12,11 @@ from dpbm_ros.fleet.settings import Config
 _WORDS = {NoneType: "null", bool: "true or false", int: "a whole number", float: "a number"}
 
 
+def is_section(hint: Any) -> bool:
+    """Whether the type holds settings of its own."""
+    return is_dataclass(hint)
+
+
 @cache
 def settings_of(section: type) -> dict[str, Any]:
     """The name and type of each setting in a section."""
@@ -41,18 +46,17 @@ def described(hint: Any) -> list[str]:
         return ["a list" if ... in arguments else f"a list of {len(arguments)}"]
     if kind is Mapping:
         return ["a mapping"]
-    if is_dataclass(hint):
+    if is_section(hint):
         return [f"a mapping of {listed(settings_of(hint), 'and')}"]
     return [_WORDS.get(hint, "text")]
 
 
 def not_a_setting(section: type, key: Key) -> SettingError:
     """The error for an unknown key, with the likeliest intention."""
-    name, known = str(key[-1]), settings_of(section)
+    name = str(key[-1])
+    known = [*settings_of(section), *(["version"] if section is Config else [])]
     homes = [dotted(home) for home in _keys(Config) if home[-1] == name or dotted(home) == name]
-    if name[:1].isdigit():
-        advice = " Write decimals with a point, and thousands with no comma."
-    elif ":" in name or "=" in name:
+    if ":" in name or "=" in name:
         advice = " Write `key: value`, with a space after the colon."
     elif name in homes:
         advice = " Write each part of a dotted key on its own line, indented under the last."
@@ -66,5 +70,5 @@ def not_a_setting(section: type, key: Key) -> SettingError:
 def _keys(section: type, key: Key = ()) -> Iterator[Key]:
     for name, hint in settings_of(section).items():
         yield (*key, name)
-        if is_dataclass(hint):
+        if is_section(hint):
             yield from _keys(hint, (*key, name))

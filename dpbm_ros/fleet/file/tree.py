@@ -15,6 +15,13 @@ _PARSER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _STANDARD_TAGS = {
     f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "null", "seq", "map")
 }
+_ADVICE = {
+    "nesting depth": f"Values may be nested at most {MAX_DEPTH} deep.",
+    "```": "Remove the ``` lines around the settings.",
+    "{robot}": "Put a path with {robot} in quotes.",
+    "\\": "Put a path with backslashes in single quotes, or write it with slashes.",
+    "": "Check the indentation, brackets and quotes, and that a space follows each colon.",
+}
 _CHARACTERS_PER_VALUE = 100  # a long text counts as several values
 
 
@@ -37,11 +44,8 @@ def _explained(error: yaml.YAMLError, text: str, source: str) -> str:
     line = min(error.problem_mark.line + 1, len(lines))
     begun = error.context_mark.line + 1 if error.context_mark else line
     context = f" ({error.context} from line {begun})" if begun < line else ""
-    advice = (
-        "Put a path with {robot} in quotes."
-        if "{robot}" in lines[line - 1]
-        else "Check the indentation, brackets and quotes, and that a space follows each colon."
-    )
+    evidence = f"{error.problem} {lines[line - 1]}"
+    advice = next(advice for sign, advice in _ADVICE.items() if sign in evidence)
     return f"{source}:{line}: this is not valid YAML: {error.problem}{context}. {advice}"
 
 
@@ -58,9 +62,9 @@ class _Builder:
     def document(self, key: Key) -> Any:
         tree = None
         for event in self.events:
+            self.line = event.start_mark.line + 1
             if isinstance(event, yaml.NodeEvent) and getattr(event, "value", None) != "":
                 if tree is not None:
-                    self.line = event.start_mark.line + 1
                     raise self.error("a second YAML document starts here. Remove the `---`.")
                 tree = self.value(event, key)
         return tree
@@ -81,7 +85,7 @@ class _Builder:
         elif isinstance(event, yaml.SequenceStartEvent):
             value = self.sequence(key)
         else:
-            value = self.mapping(key)
+            value = self.mapping(key, event.flow_style)
         if event.anchor:
             self.anchors[event.anchor] = value, self.size - before
         return value
@@ -108,7 +112,7 @@ class _Builder:
             items.append(self.value(event, item))
         return items
 
-    def mapping(self, key: Key) -> dict[str, Any]:
+    def mapping(self, key: Key, is_flow: bool) -> dict[str, Any]:
         entries: dict[str, Any] = {}
         for event in self.children():
             name = self.value(event, (*key, "?"))
@@ -119,7 +123,12 @@ class _Builder:
                 first = self.origins.lines[entry]
                 raise self.error(f"{dotted(entry)} is given twice, first on line {first}.")
             self.origins.lines[entry] = self.line
-            entries[str(name)] = self.value(next(self.events), entry)
+            entries[str(name)] = value = self.value(next(self.events), entry)
+            if is_flow and name[:1].isdigit() and value == "":  # {delta: 0,2} has the key 2
+                raise self.error(
+                    f"a comma splits a number in {dotted(key)}. "
+                    "Write decimals with a point, and thousands with no comma."
+                )
         return self.merged(entries)
 
     def merged(self, entries: dict[str, Any]) -> dict[str, Any]:

@@ -4,23 +4,25 @@ import math
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import is_dataclass
 from types import NoneType
 from typing import Any, Literal, get_args, get_origin
 
 import numpy as np
 
-from dpbm_ros.fleet.file.faults import Key, SettingError, listed, shown, suggestion
+from dpbm_ros.fleet.file.faults import Key, Rule, SettingError, listed, shown, suggestion
 from dpbm_ros.fleet.file.limits import MAX_DEPTH
-from dpbm_ros.fleet.file.rules import FINITE, RULES, SHORTHANDS, Rule, spelling
+from dpbm_ros.fleet.file.rules import FINITE, RULES
 from dpbm_ros.fleet.file.scalars import Plain, as_number, as_switch, guess, is_null
 from dpbm_ros.fleet.file.schema import (
     alternatives,
     described,
+    is_section,
     not_a_setting,
     required_in,
     settings_of,
 )
+from dpbm_ros.fleet.file.shorthands import SHORTHANDS
+from dpbm_ros.fleet.file.words import spelling
 
 
 def read_section(section: Any, entries: Mapping[Any, Any], key: Key = ()) -> Any:
@@ -70,7 +72,7 @@ def _as_kind(kind: Any, value: Any, key: Key, rule: Rule) -> Any:
                 str(name): _convert(arguments[1], item, (*key, str(name)), rule)
                 for name, item in value.items()
             }
-        return read_section(kind, value, key) if is_dataclass(kind) else None
+        return read_section(kind, value, key) if is_section(kind) else None
     if isinstance(value, list | tuple):
         hints = arguments[:1] * len(value) if ... in arguments else arguments
         if origin is not tuple or len(hints) != len(value):
@@ -116,7 +118,7 @@ def _native(value: Any) -> Any:
 
 
 def _empty(hint: Any, null: Any) -> Any:
-    if is_dataclass(hint) or get_origin(hint) is Mapping:
+    if is_section(hint) or get_origin(hint) is Mapping:
         return {}
     return () if ... in get_args(hint) else null
 

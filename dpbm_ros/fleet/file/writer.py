@@ -2,15 +2,14 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import is_dataclass
+from dataclasses import fields, is_dataclass
 from typing import Any
 
 import yaml
 
 from dpbm_ros.fleet.file.limits import VERSION
-from dpbm_ros.fleet.file.rules import default_names
 from dpbm_ros.fleet.file.scalars import Plain, guess
-from dpbm_ros.fleet.file.schema import settings_of
+from dpbm_ros.fleet.file.shorthands import default_names
 from dpbm_ros.fleet.settings import Config
 
 
@@ -30,7 +29,7 @@ def to_yaml(config: Config) -> str:
 
 def _plain(value: Any) -> Any:
     if is_dataclass(value):
-        return {name: _plain(getattr(value, name)) for name in settings_of(type(value))}
+        return {f.name: _plain(getattr(value, f.name)) for f in fields(value) if f.compare}
     if isinstance(value, Mapping):
         return {name: _plain(item) for name, item in value.items()}
     if isinstance(value, list | tuple):
