@@ -42,5 +42,5 @@ $(VENV)/.has-%: setup.py | $(VENV)/.made
 
 $(VENV)/.made:
 	$(PYTHON) -m venv $(VENV_FLAGS) $(VENV)
-	$(VENV)/bin/python -m pip install --quiet --upgrade pip
+	$(VENV)/bin/python -m pip install --quiet 'pip>=23'
 	@touch $@

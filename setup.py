@@ -9,7 +9,7 @@ NAME = "dpbm_ros"
 MANIFEST = ElementTree.parse("package.xml").getroot()
 
 BAGS = ["mcap", "rosbags"]
-TEST = ["pytest", "cvxpy", "scikit-learn", *BAGS]
+TEST = ["pytest", "cvxpy", "scikit-learn", "setuptools", "wheel", *BAGS]
 
 
 def ros_wheels(rclpy: str, messages: str) -> list[str]:
