@@ -1,0 +1,108 @@
+"""The messages in one file of a bag, in the order they were written, as far as they survive.
+
+A file is known by its first bytes, so that neither its name nor metadata.yaml matters.
+"""
+
+import sqlite3
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from dpbm_ros.errors import InputError
+
+MCAP, SQLITE, ZSTD, ROS1 = b"\x89MCAP", b"SQLite format 3", b"\x28\xb5\x2f\xfd", b"#ROSBAG"
+
+
+class Topic(NamedTuple):
+    """Where a message was published."""
+
+    name: str
+    type_name: str
+
+
+Record = tuple[int, Topic, bytes]  # nanoseconds, topic, CDR
+Complaint = Callable[[str], None]
+
+
+def read_file(path: Path, complain: Complaint) -> Iterator[Record]:
+    """Damage ends the file, or the part of it that is damaged, with a complaint."""
+    try:
+        with path.open("rb") as file:
+            start = file.read(len(SQLITE))
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
+    readers = {MCAP: _read_mcap, SQLITE: _read_sqlite, ZSTD: _read_compressed}
+    for magic, read in readers.items():
+        if start.startswith(magic):
+            return read(path, complain)
+    if start.startswith(ROS1):
+        raise InputError(f"{path} is a ROS 1 bag. Only ROS 2 bags can be read.")
+    complain("is neither MCAP nor sqlite3" if start else "is empty")
+    return iter(())
+
+
+def _read_compressed(path: Path, complain: Complaint) -> Iterator[Record]:
+    import zstandard
+
+    with tempfile.TemporaryDirectory(prefix="dpbm-") as folder:
+        plain = Path(folder, "plain")
+        try:
+            with path.open("rb") as source, plain.open("wb") as target:
+                zstandard.ZstdDecompressor().copy_stream(source, target)
+        except zstandard.ZstdError:
+            complain("is damaged")
+        except OSError as error:
+            raise InputError(
+                f"{path}: cannot be unpacked into {folder} ({error.strerror}). "
+                "Set TMPDIR to a folder with room for it."
+            ) from None
+        yield from read_file(plain, complain)
+
+
+def _read_mcap(path: Path, complain: Complaint) -> Iterator[Record]:
+    from mcap.records import Channel, Chunk, DataEnd, Message, Schema
+    from mcap.stream_reader import StreamReader, breakup_chunk
+
+    types: dict[int, str] = {}
+    topics: dict[int, Topic] = {}
+    with path.open("rb") as file:
+        limit = path.stat().st_size
+        # On damaged bytes the library and its decompressors raise errors of every kind.
+        with suppress(Exception):
+            for outer in StreamReader(file, emit_chunks=True, record_size_limit=limit).records:
+                if isinstance(outer, DataEnd):
+                    return
+                try:
+                    records = breakup_chunk(outer, True) if isinstance(outer, Chunk) else [outer]
+                except Exception:
+                    records = []
+                    if file.tell() < limit:
+                        complain("is damaged")
+                for record in records:
+                    if isinstance(record, Message):
+                        if topic := topics.get(record.channel_id):
+                            yield record.log_time, topic, record.data
+                    elif isinstance(record, Channel):
+                        topics[record.id] = Topic(record.topic, types.get(record.schema_id, ""))
+                    elif isinstance(record, Schema):
+                        types[record.id] = record.name
+    complain("is cut short")
+
+
+def _read_sqlite(path: Path, complain: Complaint) -> Iterator[Record]:
+    # A recorder that was killed leaves its last messages in a write-ahead log. Without one,
+    # `immutable` keeps sqlite from making files beside the bag.
+    mode = "mode=ro" if path.with_name(f"{path.name}-wal").exists() else "immutable=1"
+    try:
+        with closing(sqlite3.connect(f"{path.resolve().as_uri()}?{mode}", uri=True)) as database:
+            database.execute("PRAGMA writable_schema = ON")  # or a cut file is refused whole
+            rows = database.execute("SELECT id, name, type FROM topics")
+            topics = {number: Topic(str(name), str(kind)) for number, name, kind in rows}
+            query = "SELECT timestamp, topic_id, data FROM messages ORDER BY id"
+            for time, number, data in database.execute(query):
+                if number in topics and isinstance(time, int) and isinstance(data, bytes):
+                    yield time, topics[number], data
+    except (sqlite3.Error, UnicodeDecodeError) as error:
+        complain(f"is cut short or damaged (sqlite3 says: {error})")
