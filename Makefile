@@ -1,9 +1,17 @@
 # `make demo` and `make test` do their own set-up, in a virtual environment in this folder.
 # ARGS go to the command, as in: make test ARGS="-m 'not ros'"
 
+# $(call first_to_run,CODE,INTERPRETERS)
+first_to_run = $(shell for python in $2; do $$python -c '$1' 2>/dev/null && echo $$python && break; done)
+
 ifdef ROS_DISTRO
+BASE := $(shell python3 -c 'import sys; print(sys.base_prefix)')
+ROS_PYTHON := $(call first_to_run,import rclpy,$(BASE)/bin/python3 /usr/bin/python3)
+endif
+
+ifneq ($(ROS_PYTHON),)
 # A sourced ROS 2. Its libraries are built against the numpy and scipy beside it, so those stay.
-PYTHON ?= python3
+PYTHON ?= $(ROS_PYTHON)
 VENV ?= .venv-$(ROS_DISTRO)
 EXTRA ?= bags
 VENV_FLAGS = --system-site-packages
@@ -12,8 +20,7 @@ PINS ?= $(shell $(PYTHON) -c "from importlib.metadata import distributions; \
 else
 # The rclpy wheels, which exist for Python 3.10 to 3.13.
 HAS_WHEELS = import sys; sys.exit(not (3, 10) <= sys.version_info < (3, 14))
-PYTHON ?= $(firstword $(shell for python in python3 python3.13 python3.12 python3.11 python3.10; do \
-	$$python -c '$(HAS_WHEELS)' 2>/dev/null && echo $$python && break; done) python3)
+PYTHON ?= $(or $(call first_to_run,$(HAS_WHEELS),python3 $(addprefix python3.,13 12 11 10)),python3)
 VENV ?= .venv
 EXTRA ?= ros
 endif
