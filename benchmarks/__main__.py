@@ -6,7 +6,10 @@ import sys
 
 from benchmarks.harness import Row, SkippedError
 
-BENCHMARKS: dict[str, str] = {  # a module of this package, and what it measures
+BENCHMARKS = {  # a module of this package, and what it measures
+    "covertype": "a simulated run beside dense numpy",
+    "subproblem": "the subproblem beside a matrix product, FISTA and CVXPY",
+    "scaling": "ten times the rows, features or robots, and a fleet of 1000",
 }
 
 
