@@ -8,8 +8,9 @@ from dpbm_ros.analysis.runs import Run
 from dpbm_ros.errors import InputError
 from dpbm_ros.fleet.file import load_config
 from dpbm_ros.fleet.result import Result
+from dpbm_ros.problems.custom import Robot
 
-__all__ = ["InputError", "Result", "simulate"]
+__all__ = ["InputError", "Result", "Robot", "simulate"]
 
 
 def simulate(

@@ -8,13 +8,22 @@ from pathlib import Path
 from dpbm_ros.analysis.gaps import with_gaps
 from dpbm_ros.analysis.output import claim_folder, save_result
 from dpbm_ros.errors import InputError
-from dpbm_ros.fleet.costs import Shards, landmark_map, load_costs, load_samples
+from dpbm_ros.fleet.costs import Shards, landmark_map, load_costs, load_samples, notes_of
 from dpbm_ros.fleet.monitor import Monitor
 from dpbm_ros.fleet.result import Result
 from dpbm_ros.fleet.settings import Config
 from dpbm_ros.sim.simulation import Simulation
 
 Watcher = Callable[[Monitor, float], bool]  # is shown the run, and says whether to go on
+
+
+def claim_folder_for(config: Config, out: Path | None) -> Path:
+    """Take `out`, or a new folder, once it is clear that all results can be written."""
+    if config.run.record:
+        from dpbm_ros.analysis.bags import require_libraries
+
+        require_libraries()
+    return claim_folder(out, Path(config.source).stem)
 
 
 class Run:
@@ -24,16 +33,12 @@ class Run:
         self.config = config
         self.shards = load_samples(config) if shards is None else shards
         self.costs = load_costs(config, self.shards)
+        self.notes = notes_of(self.shards)
         self.folder: Path | None = None
-
-    @property
-    def notes(self) -> list[str]:
-        """What the user should know of how the data were read."""
-        return list(dict.fromkeys(note for shard in self.shards.values() for note in shard.notes))
 
     def claim_folder(self, out: Path | None) -> Path:
         """Take `out`, or a new folder, for the results."""
-        self.folder = claim_folder(out, Path(self.config.source).stem)
+        self.folder = claim_folder_for(self.config, out)
         return self.folder
 
     def simulate(self, watcher: Watcher | None = None) -> Result:

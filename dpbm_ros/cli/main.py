@@ -20,6 +20,7 @@ COMMANDS = {
     "compare": "compare methods or settings on one problem",
     "analyze": "make the result and the report from a bag",
     "replay": "recompute a recorded run, or rerun its timing with other settings",
+    "play": "play a bag into a live monitor, for RViz and PlotJuggler",
 }
 THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 

@@ -1,9 +1,14 @@
 """The arguments that several commands share."""
 
-from argparse import ArgumentParser, Namespace
+from argparse import SUPPRESS, ArgumentParser, Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from difflib import get_close_matches
 from pathlib import Path
 
+from dpbm_ros.errors import InputError
 from dpbm_ros.fleet.file import load_config
+from dpbm_ros.fleet.notices import listed
 from dpbm_ros.fleet.settings import Config
 
 
@@ -37,6 +42,38 @@ def accept_ros_args(parser: ArgumentParser) -> None:
     parser.set_defaults(ros_args=[])
 
 
+def add_local(parser: ArgumentParser) -> None:
+    """--local, by which a plan tells its processes where their rows are. It is not for users."""
+    parser.add_argument("--local", type=Path, help=SUPPRESS)
+
+
+def add_child(parser: ArgumentParser) -> None:
+    """--child, by which a launch file makes a node end with it, even on SIGTERM."""
+    parser.add_argument("--child", action="store_true", help=SUPPRESS)
+
+
+@contextmanager
+def needing_ros() -> Iterator[None]:
+    """Around the imports that need rclpy."""
+    try:
+        yield
+    except ImportError as error:
+        raise InputError(
+            f"this command needs ROS 2 ({error}). Source a ROS 2 installation, or install "
+            "dpbm_ros with the extra [ros]. dpbm simulate needs neither."
+        ) from None
+
+
 def config_from(arguments: Namespace) -> Config:
     """The fleet file with its overrides."""
     return load_config(arguments.fleet, arguments.set)
+
+
+def known_robots(config: Config, names: list[str]) -> list[str]:
+    """The names, each once, if all are of the fleet."""
+    robots = config.fleet.robots
+    for name in set(names) - set(robots):
+        close = get_close_matches(name, robots, 1)
+        hint = f"Did you mean {close[0]}?" if close else f"They are {listed(robots)}."
+        raise InputError(f"{config.source}: {name} is not one of fleet.robots. {hint}")
+    return list(dict.fromkeys(names))

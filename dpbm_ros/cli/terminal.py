@@ -3,13 +3,12 @@
 import logging
 import math
 import shutil
-import signal
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from types import FrameType
 
+from dpbm_ros.cli.signals import GoOn
 from dpbm_ros.fleet.monitor import Monitor
 from dpbm_ros.fleet.result import Result
 
@@ -24,10 +23,7 @@ class Progress:
         self._live = sys.stderr.isatty()
         self._interval = 0.1 if self._live else 5.0
         self._drawn_at = time.monotonic()
-        self._go_on = True
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-            if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
-                signal.signal(number, self._stop)
+        self._go_on = GoOn()
 
     def __call__(self, monitor: Monitor, now: float) -> bool:
         for level, text in monitor.notices.drain():
@@ -39,13 +35,10 @@ class Progress:
             line = f"{now:6.1f} s  {monitor.progress()}"
             width = shutil.get_terminal_size().columns - 1
             self._say(*((line[:width], "") if self._live else (line, "\n")))
-        return self._go_on
+        return self._go_on()
 
     def _say(self, text: str, end: str) -> None:
         print("\r\033[K" * self._live + text, end=end, file=sys.stderr, flush=True)
-
-    def _stop(self, _number: int, _frame: FrameType | None) -> None:
-        self._go_on = False
 
 
 def print_notes(notes: Sequence[str], most: int = 8) -> None:
@@ -69,6 +62,11 @@ def print_summary(result: Result, folder: Path) -> None:
         "results": str(report if report.exists() else folder),
     }
     print(f"{result.status}: {result.reason}")
+    print_rows(rows)
+
+
+def print_rows(rows: Mapping[str, str]) -> None:
+    """Names and values in two columns, without the rows that are empty."""
     for name, value in rows.items():
         if value:
             print(f"  {name:<16} {value}")

@@ -104,6 +104,11 @@ class Agent:
         if self.state == State.PAUSED:
             self.state = State.WAITING if self.inbox.awaited() else State.RUNNING
 
+    def fail(self, state: State, problem: str) -> None:
+        """Stop for good, and say why. Neighbours drop a robot that says it has failed."""
+        self.state, self.problem = state, problem
+        self.notices.error(f"stopped after {self.method.updates} updates: {problem}")
+
     def change_loss(self, loss: Loss) -> None:
         """Go on with other samples."""
         self.method.change_loss(loss)
@@ -181,19 +186,18 @@ class Agent:
 
     @contextmanager
     def _containing_faults(self) -> Iterator[None]:
-        """Stop at the last sound iterate. Neighbours drop a robot that says it has failed."""
+        """Stop at the last sound iterate."""
         method = self.method
         sound = method.x, method.coupling.duals, method.curvature.scales
         try:
             with np.errstate(all="ignore"):
                 yield
         except LossError as error:
-            self.state, self.problem = State.FAILED, f"its loss failed: {error}"
+            self.fail(State.FAILED, f"its loss failed: {error}")
         except DivergenceError as error:
-            self.state, self.problem = State.DIVERGED, str(error)
+            self.fail(State.DIVERGED, str(error))
         if self.problem:
             method.move_to(*sound)
-            self.notices.error(f"stopped after {method.updates} updates: {self.problem}")
 
     def _unlinked_message(self) -> Iterate:
         method = self.method

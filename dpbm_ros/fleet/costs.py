@@ -7,7 +7,7 @@ import numpy as np
 
 from dpbm_ros.errors import InputError
 from dpbm_ros.fleet.settings import Config
-from dpbm_ros.problems.catalog import LOSSES, LocalCost, landmark_names, make_cost
+from dpbm_ros.problems.catalog import LOSSES, LocalCost, label_kind, landmark_names, make_cost
 from dpbm_ros.problems.data import Shard, load_shards
 from dpbm_ros.problems.survey import LandmarkMap, survey
 
@@ -17,7 +17,7 @@ Shards = Mapping[str, Shard]
 def load_samples(config: Config, only: Sequence[str] | None = None) -> Shards:
     """The samples of every robot, or only of some. Empty for a loss that brings its own data."""
     problem, robots = config.problem, config.fleet.robots
-    data, kind = problem.data, LOSSES.get(problem.loss)
+    data = problem.data
     if data.scenario:
         shards, _ = survey(robots, len(_landmarks(config)), config.run.seed)
         return {name: shards[name] for name in only or robots}
@@ -27,17 +27,21 @@ def load_samples(config: Config, only: Sequence[str] | None = None) -> Shards:
         shards = load_shards(data, robots, "names", config.run.seed, only)
         return {name: _numbered(config, name, shard) for name, shard in shards.items()}
     if data.path:
-        labels = kind.labels if kind else "numbers" if data.positive is None else "classes"
-        return load_shards(data, robots, labels, config.run.seed, only)
+        return load_shards(data, robots, label_kind(problem), config.run.seed, only)
     if data.live:
         width = 2 if problem.loss == "landmarks" else data.features
         if width is None:
             raise InputError(f"{config.source}: problem.data.features is needed with no file")
         empty = Shard(np.empty((0, width + data.intercept)), np.empty(0), (), "live", ())
         return dict.fromkeys(only or robots, empty)
-    if kind:
+    if problem.loss in LOSSES:
         raise InputError(f"{config.source}: problem.data.path is needed for {problem.loss}")
     return {}
+
+
+def notes_of(shards: Shards) -> list[str]:
+    """What the user should know of how the data were read."""
+    return list(dict.fromkeys(note for shard in shards.values() for note in shard.notes))
 
 
 def robot_cost(config: Config, index: int, shards: Shards) -> LocalCost:

@@ -117,6 +117,7 @@ class Status(NamedTuple):
     problem: str  # why it failed, or empty
     refused: Mapping[str, int]  # messages refused, by cause
     settings: Mapping[str, Any]  # the resolved fleet file
+    iterate_bytes: int = 0
 
 
 class Verdict(NamedTuple):

@@ -22,13 +22,15 @@ KEPT_METRICS = 20_000
 KEPT_SNAPSHOTS = 32
 LONGEST_PERIOD = 0.5  # seconds
 ANSWER_TIME = 3.0  # seconds that the robots get for a probe
+LAST_ANSWER_TIME = 10.0
 
 
 class Monitor:
     """Times are seconds since its start. Drive it every `period` until it has a `verdict`.
 
     It ends no run by itself before `not_before`, and a stuck one only after `patience` seconds.
-    Its probes are numbered from `first_probe`, which must differ between starts.
+    Its probes are numbered from `first_probe`, which must differ between starts. With
+    None it sends none, and measures no objective.
     """
 
     def __init__(
@@ -38,7 +40,7 @@ class Monitor:
         *,
         not_before: float = 0.0,
         patience: float = math.inf,
-        first_probe: int = 1,
+        first_probe: int | None = 1,
     ) -> None:
         run = config.run
         self.notices = Notices()
@@ -50,14 +52,15 @@ class Monitor:
         self._ticks_apart = math.ceil(interval / LONGEST_PERIOD)
         self.period = interval / self._ticks_apart
         self._config, self._fingerprint = config, fingerprint(config, graph)
-        self._not_before, self._patience, self._number = not_before, patience, first_probe
+        self._not_before, self._patience = not_before, patience
+        self._probing, self._number = first_probe is not None, first_probe or 0
         self._history = History(graph.names)
         self._metrics: EvenSample[Metrics] = EvenSample(KEPT_METRICS)
         self._snapshots: EvenSample[Snapshot] = EvenSample(KEPT_SNAPSHOTS)
         self._pending: Measurement | None = None
         self._last: Measurement | None = None
         self._measured: object = None
-        self._ticks, self._moved_at = 0, 0.0
+        self._ticks, self._moved_at, self._answer_time = 0, 0.0, ANSWER_TIME
         self._ending: tuple[Verdict, dict[str, RobotResult]] | None = None
 
     def receive(self, sender: int, message: Iterate | Cost | Status, now: float) -> list[Message]:
@@ -68,7 +71,7 @@ class Monitor:
         elif isinstance(message, Cost):
             if self._pending and message.robot == sender:
                 self._pending.add(message)
-                return [] if self._pending.owed else self._conclude()
+                return [] if self._pending.owed else self.conclude()
         elif not self._ending:
             try:
                 require_same_fleet(message, self._fingerprint, graph, sender)
@@ -80,14 +83,15 @@ class Monitor:
 
     def tick(self, now: float) -> list[Message]:
         """Judge the fleet, measure it if that is due, and return what to publish."""
-        overdue = self._pending and now - self._pending.metrics.time > ANSWER_TIME
-        messages = self._conclude() if overdue else []
+        overdue = self._pending and now - self._pending.metrics.time > self._answer_time
+        messages = self.conclude() if overdue else []
         if not self._ending and (verdict := self._own_verdict(now)):
+            self._answer_time = LAST_ANSWER_TIME
             return messages + self._end(verdict, now)
         if not (self._ending or self._pending or self._ticks % self._ticks_apart):
             self._measure(now)
         self._ticks += 1
-        return [*messages, self._pending.probe] if self._pending else messages
+        return messages + self._ask()
 
     def stop(self, now: float, status: str = "interrupted", cause: str = "") -> list[Message]:
         """End the run from outside. The verdict follows the last measurement."""
@@ -112,7 +116,7 @@ class Monitor:
     def result(self) -> Result:
         """The run as it was when it ended."""
         assert self._ending, "the monitor has not been stopped"
-        self._conclude()
+        self.conclude()
         verdict, robots = self._ending
         last = self._last.metrics if self._last else None
         return Result(
@@ -133,6 +137,8 @@ class Monitor:
         if troubles != before.troubles and now > self._config.run.neighbour_timeout:
             report = self.notices.warn if troubles else self.notices.info
             report(" ".join(troubles) or "The fleet is whole.")
+        if phase == Phase.DONE != before.phase and now < self._not_before:
+            self.notices.info(f"{verdict.status} for now: {verdict.reason}")
         if phase != Phase.STUCK or now < self._not_before:
             self._moved_at = now
         is_over = phase == Phase.DONE or now - self._moved_at > self._patience
@@ -146,12 +152,16 @@ class Monitor:
         return None
 
     def _end(self, verdict: Verdict, now: float) -> list[Message]:
-        messages = self._conclude() if self._has_changed(now) else []
+        messages = self.conclude() if self._has_changed(now) else []
         robots = self.roster.results()
         updates = {name: robot.updates for name, robot in robots.items()}
         self._ending = verdict._replace(updates=updates), robots
         self._measure(now)
-        return [*messages, self._pending.probe] if self._pending else messages + self._conclude()
+        return messages + self._ask()
+
+    def _ask(self) -> list[Message]:
+        """Probe again until every robot has answered."""
+        return [self._pending.probe] if self._pending and self._probing else self.conclude()
 
     def _has_changed(self, now: float) -> bool:
         return self._measured != self._version(now)
@@ -165,12 +175,12 @@ class Monitor:
             self._pending = Measurement(self.roster, members, self._number, now)
             self._measured, self._number = self._version(now), self._number + 1
 
-    def _conclude(self) -> list[Message]:
+    def conclude(self) -> list[Message]:
         """Close the pending measurement, answered or not, and then a run that is ending."""
         messages: list[Message] = []
         if done := self._pending:
             self._last, self._pending = done, None
-            self._measured = None if done.owed else self._measured
+            self._measured = None if done.owed and self._probing else self._measured
             self._metrics.append(done.metrics)
             self._snapshots.append(done.snapshot)
             messages.append(done.metrics)

@@ -8,14 +8,15 @@ from dpbm_ros.fleet.inbox import Inbox
 from dpbm_ros.fleet.messages import Iterate, State
 from dpbm_ros.fleet.settings import RunSettings
 
-HEARTBEATS = 10  # in one timeout, so that even heavy loss lets one through
+QUIET_PERIODS = 20  # between heartbeats, as far as the timeout allows
 
 
 class Outbox:
     """Numbers a robot's messages, and repeats them."""
 
     def __init__(self, inbox: Inbox, compose: Callable[[], Iterate], run: RunSettings) -> None:
-        self.interval = run.neighbour_timeout / HEARTBEATS
+        timeout = run.neighbour_timeout
+        self.interval = min(max(QUIET_PERIODS / run.rate_hz, timeout / 10), timeout / 5)
         self.last = self._previous = compose()
         self._inbox, self._compose, self._lock_step = inbox, compose, run.mode == "sync"
         self._numbers = count(1)
@@ -44,11 +45,16 @@ class Outbox:
         return [self._send(self._compose(), now)]
 
     def repeat(self, now: float) -> list[Iterate]:
-        """A heartbeat that touches neither inbox nor method, for use during a slow update."""
-        return [self._send(self.last, now)] if now - self._sent_at >= self.interval else []
+        """The last message again. Another thread may ask for it during a slow update."""
+        if now - self._sent_at < 1.5 * self.interval:
+            return []
+        return [self._numbered(self.last, now)]
 
     def _send(self, message: Iterate, now: float) -> Iterate:
-        self._sent_at, self._inbox.doubted = now, False
-        header = message.header._replace(seq=next(self._numbers), clock=now)
-        self.last = Iterate(header, *message[1:])
+        self._inbox.doubted = False
+        self.last = self._numbered(message, now)
         return self.last
+
+    def _numbered(self, message: Iterate, now: float) -> Iterate:
+        self._sent_at = now
+        return Iterate(message.header._replace(seq=next(self._numbers), clock=now), *message[1:])

@@ -6,6 +6,7 @@ from typing import Any
 
 from dpbm_ros.fleet.agent import Agent
 from dpbm_ros.fleet.messages import State, Status
+from dpbm_ros.fleet.wire import payload_bytes
 
 INTERVAL = 5.0  # seconds, so that any stretch of a bag describes the run
 RESTING_INTERVAL = 30.0
@@ -27,4 +28,5 @@ class StatusSchedule:
         ):
             return None
         self._problem, self._sent_at = agent.problem, now
-        return Status(agent.name, agent.problem, dict(agent.inbox.refusals.counts), self._settings)
+        refused, size = dict(agent.inbox.refusals.counts), payload_bytes(agent.message())
+        return Status(agent.name, agent.problem, refused, self._settings, size)

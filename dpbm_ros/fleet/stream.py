@@ -69,14 +69,18 @@ class Refusals:
 
     def __init__(self, warn: Callable[[str], None]) -> None:
         self.counts: Counter[str] = Counter()
-        self.causes: dict[str, str] = {}  # the latest, by sender
         self._named: set[tuple[str, str]] = set()
         self._warn = warn
 
     def add(self, sender: str, error: RefusedError) -> None:
-        """Count one refusal."""
-        cause = self.causes[sender] = str(error)
+        """Count one refused message."""
+        self.count(sender, str(error))
+
+    def count(self, sender: str, cause: str, detail: str = "") -> None:
+        """Count one refusal. Causes must be few, while details may be any text."""
         self.counts[cause] += 1
         if (sender, cause) not in self._named and cause != OVERTAKEN:
             self._named.add((sender, cause))
-            self._warn(f"refused a message from {sender}: {cause}; more will only be counted")
+            self._warn(
+                f"refused a message from {sender}: {detail or cause}; more will only be counted"
+            )

@@ -149,7 +149,7 @@ def from_text(kind: type[Words], text: str) -> Words:
         raise RefusedError("malformed") from None
     if version != VERSION:
         raise RefusedError("of another version")
-    types = [str if hint is str else dict for hint in kind.__annotations__.values()]
+    types = [hint if hint in (str, int) else dict for hint in kind.__annotations__.values()]
     if not all(map(isinstance, values, types)):
         raise RefusedError("malformed")
     return kind(*values)

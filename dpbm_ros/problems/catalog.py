@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dpbm_ros.core.contracts import Loss, Regularizer
 from dpbm_ros.errors import InputError
 from dpbm_ros.problems.custom import CustomLoss, Robot
-from dpbm_ros.problems.data import Shard
+from dpbm_ros.problems.data import Kind, Shard
 from dpbm_ros.problems.landmarks import Landmarks
 from dpbm_ros.problems.linear import Huber, LeastSquares, Logistic
 from dpbm_ros.problems.regularizer import make_regularizer
@@ -22,7 +22,7 @@ Options = Mapping[str, Any]
 class LossKind(NamedTuple):
     """A built-in loss."""
 
-    labels: Literal["classes", "numbers", "names"]
+    labels: Kind
     build: Callable[[Shard, Options], Loss]
     options: tuple[str, ...] = ()
 
@@ -71,6 +71,13 @@ LOSSES = {
     "huber": LossKind("numbers", lambda s, o: Huber(s.features, s.labels, _delta(o)), ("delta",)),
     "landmarks": LossKind("names", _landmarks, ("landmarks", "delta")),
 }
+
+
+def label_kind(problem: ProblemSettings) -> Kind:
+    """What the labels are. A user's own loss gets classes if the file names a positive one."""
+    if problem.loss in LOSSES:
+        return LOSSES[problem.loss].labels
+    return "numbers" if problem.data.positive is None else "classes"
 
 
 def make_cost(

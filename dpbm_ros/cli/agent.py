@@ -1,0 +1,58 @@
+"""`dpbm agent`."""
+
+from argparse import ArgumentParser, Namespace
+
+from dpbm_ros.cli.options import (
+    accept_ros_args,
+    add_child,
+    add_fleet,
+    add_local,
+    add_out,
+    config_from,
+    known_robots,
+    needing_ros,
+)
+from dpbm_ros.cli.signals import GoOn
+from dpbm_ros.cli.terminal import print_notes
+from dpbm_ros.fleet.costs import load_samples, notes_of
+from dpbm_ros.fleet.settings import NetworkSettings
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_fleet(parser)
+    parser.add_argument(
+        "--robot",
+        required=True,
+        nargs="+",
+        metavar="NAME",
+        help="this robot's name in the fleet file; several robots can share the process",
+    )
+    add_out(parser)
+    add_local(parser)
+    add_child(parser)
+    accept_ros_args(parser)
+
+
+def main(arguments: Namespace) -> int:
+    local = arguments.local is not None
+    go_on = GoOn(child=True, lingers=True) if local else None
+    config = config_from(arguments)
+    names = known_robots(config, arguments.robot)
+    with needing_ros():
+        from dpbm_ros.ros.agents import board, record_robots, serve_robots
+        from dpbm_ros.ros.plan import planned_shards
+        from dpbm_ros.ros.session import Session
+    shards = planned_shards(arguments.local, names) if local else load_samples(config, names)
+    if not local:
+        ignored = ["The network section applies only to a fleet on one machine."]
+        print_notes(notes_of(shards) + ignored * (config.network != NetworkSettings()))
+    robots = board(config, names, shards, local)
+    del shards  # each loss has its own copy
+    go_on = go_on or GoOn(arguments.child)
+    with Session(arguments.ros_args) as session:
+        if config.run.record and not local:
+            from dpbm_ros.analysis.runs import claim_folder_for
+
+            record_robots(session, robots, claim_folder_for(config, arguments.out) / "bag")
+        serve_robots(session, robots, go_on, local)
+    return int(any(robot.agent.problem for robot in robots))

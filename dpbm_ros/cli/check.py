@@ -1,0 +1,69 @@
+"""`dpbm check`."""
+
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterable, Sequence
+
+from dpbm_ros.cli.options import add_fleet, config_from, known_robots
+from dpbm_ros.cli.terminal import print_notes, print_rows
+from dpbm_ros.errors import InputError
+from dpbm_ros.fleet.agent import Agent
+from dpbm_ros.fleet.costs import load_costs, load_samples, notes_of, robot_cost
+from dpbm_ros.fleet.graph import Graph
+from dpbm_ros.fleet.methods import METHODS
+from dpbm_ros.fleet.settings import Config
+from dpbm_ros.fleet.wire import payload_bytes
+from dpbm_ros.problems.catalog import LOSSES, LocalCost
+from dpbm_ros.problems.checker import fault_of
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_fleet(parser)
+    parser.add_argument("--robot", metavar="NAME", help="open only this robot's data")
+
+
+def main(arguments: Namespace) -> int:
+    config = config_from(arguments)
+    robots = config.fleet.robots
+    only = known_robots(config, [arguments.robot]) if arguments.robot else None
+    shards = load_samples(config, only)
+    if only:
+        costs = {only[0]: robot_cost(config, robots.index(only[0]), shards)}
+    else:
+        costs = dict(zip(robots, load_costs(config, shards), strict=True))
+    if config.problem.loss not in LOSSES:
+        for robot, cost in costs.items():
+            if fault := fault_of(cost.loss, cost.regularizer):
+                raise InputError(f"{config.source}: problem.loss on {robot}: {fault}")
+    print_notes(notes_of(shards))
+    print(f"{config.source} is sound.")
+    print_rows(_description(config, list(costs.values())))
+    return 0
+
+
+def _description(config: Config, costs: Sequence[LocalCost]) -> dict[str, str]:
+    graph, problem, algorithm, run = Graph.of(config), config.problem, config.algorithm, config.run
+    degrees = [len(graph.neighbours(i)) for i in range(len(graph.names))]
+    busiest = Agent(config, graph, degrees.index(max(degrees)), costs[0], boot=1)
+    size = payload_bytes(busiest.message())
+    method = f"{algorithm.method}, alpha {algorithm.alpha}"
+    if METHODS[algorithm.method].bundle:
+        method += f", {algorithm.model} with {algorithm.cuts} cuts, step {algorithm.step_size}"
+    checked = "" if problem.loss in LOSSES else "; gradient and convexity checked"
+    ends = {"tolerance": run.tolerance, "max_updates": run.max_updates, "timeout": run.timeout}
+    return {
+        "fleet": f"/{config.fleet.name}: {len(graph.names)} robots, {len(graph.edges)} links, "
+        f"{_span(degrees)} neighbours each",
+        "problem": f"{problem.loss}, dimension {costs[0].loss.dimension}{checked}",
+        "samples": f"{_span(cost.loss.size for cost in costs)} on each robot"
+        + (f", and live ones up to {problem.data.window}" if problem.data.live else ""),
+        "method": method + (f", batches of {algorithm.batch_size}" if algorithm.batch_size else ""),
+        "run": f"{run.mode} at {run.rate_hz:g} Hz",
+        "ends at": ", ".join(f"{name} {end:g}" for name, end in ends.items() if end) or "Ctrl-C",
+        "traffic": f"up to {size} bytes a message, and "
+        f"{size * max(degrees) * run.rate_hz / 1000:.1f} kB/s from one robot",
+    }
+
+
+def _span(numbers: Iterable[int]) -> str:
+    ordered = sorted(numbers)
+    return " to ".join(map(str, sorted({ordered[0], ordered[-1]})))

@@ -1,0 +1,52 @@
+"""`dpbm monitor`."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from dpbm_ros.analysis.output import save_result
+from dpbm_ros.analysis.runs import Run, claim_folder_for
+from dpbm_ros.cli.options import (
+    accept_ros_args,
+    add_fleet,
+    add_local,
+    add_out,
+    config_from,
+    needing_ros,
+)
+from dpbm_ros.cli.signals import GoOn
+from dpbm_ros.cli.terminal import exit_code, print_summary
+from dpbm_ros.fleet.costs import landmark_map
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_fleet(parser)
+    add_out(parser)
+    parser.add_argument(
+        "--watch", action="store_true", help="go on after the fleet has settled, until Ctrl-C"
+    )
+    add_local(parser)
+    accept_ros_args(parser)
+
+
+def main(arguments: Namespace) -> int:
+    local: Path | None = arguments.local
+    go_on = GoOn(child=bool(local))
+    config = config_from(arguments)
+    with needing_ros():
+        from dpbm_ros.ros.plan import planned_shards
+        from dpbm_ros.ros.session import Session
+        from dpbm_ros.ros.watching import logging_while, make_monitor, watch_fleet
+    # A local fleet's data are at hand, so that its report can show the true gap.
+    run = Run(config, planned_shards(local, config.fleet.robots)) if local else None
+    landmarks = landmark_map(config, {})
+    monitor = make_monitor(config, bool(local), endless=arguments.watch)
+    with Session(arguments.ros_args) as session:
+        folder = run.claim_folder(arguments.out) if run else claim_folder_for(config, arguments.out)
+        bag = folder / "bag" if config.run.record else None
+        result = watch_fleet(session, config, monitor, logging_while(go_on), bag)
+    if run:
+        result = run.finish(result)
+    else:
+        save_result(result, folder, landmarks)
+    print_summary(result, folder)
+    return exit_code(result)

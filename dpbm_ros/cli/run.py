@@ -1,0 +1,27 @@
+"""`dpbm run`."""
+
+from argparse import ArgumentParser, Namespace
+
+from dpbm_ros.analysis.runs import Run
+from dpbm_ros.cli.options import add_fleet, add_out, config_from, needing_ros
+from dpbm_ros.cli.terminal import Progress, exit_code, print_notes, print_summary
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_fleet(parser)
+    add_out(parser)
+
+
+def main(arguments: Namespace) -> int:
+    config = config_from(arguments)
+    with needing_ros():
+        from dpbm_ros.ros.local import run_locally
+        from dpbm_ros.ros.plan import share_out
+    share_out(config)
+    run = Run(config)
+    print_notes(run.notes)
+    progress = Progress()
+    folder = run.claim_folder(arguments.out)
+    result = run.finish(run_locally(run, progress))
+    print_summary(result, folder)
+    return exit_code(result)

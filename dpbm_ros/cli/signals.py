@@ -1,0 +1,32 @@
+"""Ctrl-C and SIGTERM as a request to stop, so that results are saved first."""
+
+import math
+import os
+import signal
+import time
+from types import FrameType
+
+LINGER = 1.5  # seconds
+
+
+class GoOn:
+    """Says whether to go on. From its making, signals no longer end the process.
+
+    A `child`, part of a local fleet, also ends with its parent. It outlives Ctrl-C a little if
+    it `lingers`, because the monitor, which gets Ctrl-C too, has a last question.
+    """
+
+    def __init__(self, child: bool = False, lingers: bool = False) -> None:
+        self._parent = os.getppid() if child else None
+        self._lingers, self._deadline = lingers, math.inf
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
+                signal.signal(number, self._stop)
+
+    def __call__(self) -> bool:
+        is_orphan = self._parent is not None and self._parent != os.getppid()
+        return time.monotonic() < self._deadline and not is_orphan
+
+    def _stop(self, number: int, _frame: FrameType | None) -> None:
+        delay = LINGER if self._lingers and number == signal.SIGINT else 0.0
+        self._deadline = min(self._deadline, time.monotonic() + delay)

@@ -1,0 +1,96 @@
+"""The health of a robot, its links and the fleet, for /diagnostics."""
+
+from collections.abc import Mapping
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.node import Node
+
+from dpbm_ros.fleet.agent import Agent
+from dpbm_ros.fleet.graph import Graph
+from dpbm_ros.fleet.messages import LinkState, State
+from dpbm_ros.fleet.verdict import Phase, Standing
+from dpbm_ros.ros import qos
+from dpbm_ros.ros.topics import advertise
+
+OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
+STATE_LEVELS = {State.WAITING: WARN, State.PAUSED: WARN, State.FAILED: ERROR, State.DIVERGED: ERROR}
+LINK_LEVELS = {LinkState.WAITING: WARN, LinkState.UP: OK, LinkState.DOWN: ERROR}
+INTERVAL = 1.0  # seconds
+RESTING_INTERVAL = 4.0  # the diagnostic aggregator calls a node stale after 5 s
+
+
+class Diagnostics:
+    """Rates are measured between two reports."""
+
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self._publisher = advertise(node, DiagnosticArray, "/diagnostics", qos.PLAIN)
+        self._reported_at, self._elapsed = 0.0, 0.0
+        self._counts: dict[str, int] = {}
+
+    def report_robot(self, agent: Agent, graph: Graph, now: float) -> None:
+        """Publish the robot and each of its links, if that is due."""
+        if not self._is_due(now, resting=agent.state in (State.SETTLED, State.FINISHED)):
+            return
+        method, inbox = agent.method, agent.inbox
+        values = {
+            "updates": method.updates,
+            "rate_hz": self._rate("", method.updates),
+            "step_size": method.gamma,
+            "residual": agent.residual.relative,
+            "samples": method.oracle.loss.size,
+            **{f"refused: {cause}": count for cause, count in inbox.refusals.counts.items()},
+        }
+        summary = agent.problem or agent.state.name.lower()
+        statuses = [self._status("", STATE_LEVELS.get(agent.state, OK), summary, values)]
+        for robot, link in inbox.links.items():
+            name, report = graph.names[robot], link.report(inbox.now)
+            values = {
+                "age_s": report.age,
+                "loss": report.missed / max(report.received + report.missed, 1),
+                "rate_hz": self._rate(name, report.received),
+                "drops": report.drops,
+            }
+            summary = "up" if link.state == LinkState.UP else f"{name} {link.trouble}"
+            statuses.append(
+                self._status(f": link {name}", LINK_LEVELS[link.state], summary, values)
+            )
+        self._publish(statuses)
+
+    def report_fleet(self, standing: Standing, now: float) -> None:
+        """Publish the monitor's view, if that is due."""
+        if self._is_due(now, resting=standing.phase != Phase.BUSY):
+            level = ERROR if standing.troubles or standing.verdict.status == "failed" else OK
+            state = "running" if standing.phase == Phase.BUSY else standing.verdict.status
+            self._publish([self._status("", level, standing.verdict.reason, {"state": state})])
+
+    def _is_due(self, now: float, resting: bool) -> bool:
+        if 0 <= now - self._reported_at < (RESTING_INTERVAL if resting else INTERVAL):
+            return False
+        self._elapsed, self._reported_at = now - self._reported_at, now
+        if not self._publisher.get_subscription_count():
+            self._counts.clear()
+            return False
+        return True
+
+    def _rate(self, name: str, count: int) -> float:
+        before, self._counts[name] = self._counts.get(name, count), count
+        return max(count - before, 0) / self._elapsed if self._elapsed > 0 else 0.0
+
+    def _status(
+        self, suffix: str, level: bytes, summary: str, values: Mapping[str, object]
+    ) -> DiagnosticStatus:
+        node = self._node
+        pairs = [
+            KeyValue(key=key, value=f"{value:.4g}" if isinstance(value, float) else str(value))
+            for key, value in values.items()
+        ]
+        name = f"{node.get_namespace().rstrip('/')}/{node.get_name()}{suffix}".lstrip("/")
+        return DiagnosticStatus(
+            level=level, name=name, message=summary, hardware_id=node.get_name(), values=pairs
+        )
+
+    def _publish(self, statuses: list[DiagnosticStatus]) -> None:
+        message = DiagnosticArray(status=statuses)
+        message.header.stamp = self._node.get_clock().now().to_msg()
+        self._publisher.publish(message)

@@ -1,0 +1,92 @@
+"""rclpy from start to clean end."""
+
+import logging
+import re
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+import rclpy
+from rclpy.clock import Clock, ClockType
+from rclpy.context import Context
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+
+from dpbm_ros.errors import InputError
+from dpbm_ros.fleet.notices import Notices
+from dpbm_ros.fleet.settings import Config
+
+AnyNode = TypeVar("AnyNode", bound="FleetNode")
+
+
+class FleetNode(Node):
+    """A node in the fleet's namespace, unless that is remapped."""
+
+    def __init__(self, name: str, config: Config, context: Context) -> None:
+        super().__init__(name, namespace=config.fleet.name, context=context)
+
+    def every(self, seconds: float, callback: Callable[[], None]) -> None:
+        """Call back on the steady clock, which goes on whatever use_sim_time says."""
+        self.create_timer(seconds, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def log(self, notices: Notices) -> None:
+        """Pass notices on to the ROS log."""
+        for level, text in notices.drain():
+            # rclpy refuses two severities from one line of code.
+            if level >= logging.ERROR:
+                self.get_logger().error(text)
+            elif level >= logging.WARNING:
+                self.get_logger().warning(text)
+            else:
+                self.get_logger().info(text)
+
+    def close(self) -> None:
+        """Save what must outlive the node."""
+
+
+class Session:
+    """One context and executor. Signals are left to the caller, who ends the spin."""
+
+    def __init__(self, ros_args: Sequence[str] = ()) -> None:
+        self.context = Context()
+        try:
+            rclpy.init(
+                args=["dpbm", *ros_args],
+                context=self.context,
+                signal_handler_options=SignalHandlerOptions.NO,
+            )
+        except RuntimeError as error:
+            raise InputError(f"ROS cannot start: {_cause(error)}") from None
+        self._executor = SingleThreadedExecutor(context=self.context)
+        self._nodes: list[FleetNode] = []
+
+    def add(self, make: Callable[[Context], AnyNode]) -> AnyNode:
+        """Make a node, and serve it from now on."""
+        try:
+            node = make(self.context)
+        except RuntimeError as error:
+            raise InputError(f"ROS cannot make a node: {_cause(error)}") from None
+        self._nodes.append(node)
+        self._executor.add_node(node)
+        return node
+
+    def spin_while(self, condition: Callable[[], object]) -> None:
+        """Serve the nodes. The condition is checked after each callback."""
+        while condition():
+            self._executor.spin_once()
+
+    def __enter__(self) -> "Session":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for node in self._nodes:
+            node.close()
+        self._executor.shutdown()
+        for node in self._nodes:
+            node.destroy_node()
+        self.context.try_shutdown()
+
+
+def _cause(error: Exception) -> str:
+    """rcl's words without its places in C files."""
+    return re.sub(r", at \S+:\d+", "", str(error))

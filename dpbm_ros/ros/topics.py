@@ -1,0 +1,88 @@
+"""Publishers and subscriptions that cost the executor nothing.
+
+rclpy rebuilds its wait set for every message that wakes it, which takes longer than a small
+update. A robot needs its neighbours' messages only when its timer fires, so it takes them then.
+"""
+
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.node import Node
+from rclpy.publisher import Publisher
+from rclpy.qos import QoSProfile
+
+from dpbm_ros.fleet.wire import FLEET_TOPICS, ROBOT_TOPICS, RefusedError
+from dpbm_ros.ros.conversion import from_ros, ros_type
+
+
+class _NeverScheduled(ReentrantCallbackGroup):
+    def can_execute(self, entity: object) -> bool:
+        return False
+
+
+_UNSCHEDULED = _NeverScheduled()
+
+
+def topic_of(kind: type, robot: str = "") -> str:
+    """The name of a topic, relative to the fleet's namespace."""
+    return f"{robot}/{ROBOT_TOPICS[kind]}" if kind in ROBOT_TOPICS else FLEET_TOPICS[kind]
+
+
+def advertise(node: Node, message_type: type, topic: str, qos: QoSProfile) -> Publisher:
+    """A publisher."""
+    return node.create_publisher(message_type, topic, qos, callback_group=_UNSCHEDULED)
+
+
+class RawMailbox:
+    """A subscription whose messages wait until they are taken."""
+
+    def __init__(
+        self, node: Node, message_type: type, topic: str, qos: QoSProfile, raw: bool = True
+    ) -> None:
+        self.subscription = node.create_subscription(
+            message_type, topic, lambda _: None, qos, callback_group=_UNSCHEDULED, raw=raw
+        )
+        self._depth = qos.depth
+
+    def take(self) -> Iterator[tuple[Any, int]]:
+        """Each message, or None if it is unreadable, with its arrival in Unix nanoseconds."""
+        subscription = self.subscription
+        for _ in range(self._depth):  # a flood must not hold the node here
+            try:
+                with subscription.handle:
+                    taken = subscription.handle.take_message(
+                        subscription.msg_type, subscription.raw
+                    )
+            except (RuntimeError, SystemError, ValueError):
+                yield None, 0
+                continue
+            if taken is None:
+                return
+            yield taken[0], taken[1].get("received_timestamp") or time.time_ns()
+
+
+class Mailbox(RawMailbox):
+    """For one kind of the fleet's messages. Those that do not parse go to `refuse`."""
+
+    def __init__(
+        self,
+        node: Node,
+        kind: type,
+        robot: str,
+        qos: QoSProfile,
+        refuse: Callable[[str, RefusedError], None],
+    ) -> None:
+        super().__init__(node, ros_type(kind), topic_of(kind, robot), qos, raw=False)
+        self._kind, self._sender, self._refuse = kind, robot or "the monitor", refuse
+
+    def messages(self) -> Iterator[tuple[Any, int]]:
+        """Each sound message, with its arrival in Unix nanoseconds."""
+        for message, arrival in self.take():
+            try:
+                if message is None:
+                    raise RefusedError("malformed")
+                yield from_ros(self._kind, message), arrival
+            except RefusedError as error:
+                self._refuse(self._sender, error)
