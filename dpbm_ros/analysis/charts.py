@@ -128,7 +128,7 @@ def _map(result: Result, landmarks: "LandmarkMap | None") -> Chart | None:
     names = options.get("landmarks") if isinstance(options, dict) else None
     if len(estimates) <= 40:
         labels = names if isinstance(names, list) else range(len(estimates))
-        for name, place in zip(labels, estimates, strict=False):
+        for name, place in zip(labels, estimates.tolist(), strict=False):
             text = "".join(filter(str.isprintable, str(name)))[:20].replace("$", r"\$")
             axes.annotate(text, place, xytext=(5, 4), textcoords="offset points", size=8)
     axes.set_aspect("equal", adjustable="datalim")

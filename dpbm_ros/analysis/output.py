@@ -14,10 +14,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import yaml
 
 from dpbm_ros.analysis.findings import findings_document
 from dpbm_ros.errors import InputError
+from dpbm_ros.fleet.file import load_config, to_yaml
 from dpbm_ros.fleet.messages import Metrics
 from dpbm_ros.fleet.result import Result
 
@@ -28,12 +28,12 @@ FORMAT = 1
 _OUTPUTS = ("result.json", "metrics.csv", "fleet.yaml", "report.html", "bag")
 
 
-def claim_folder(out: Path | None, name: str) -> Path:
+def claim_folder(out: Path | None, name: str, outputs: Sequence[str] = _OUTPUTS) -> Path:
     """Make the folder for a run's results: `out`, or a new results/<name>-<timestamp>."""
     try:
         folder = _new_folder(name) if out is None else out
         folder.mkdir(parents=True, exist_ok=True)
-        held = [output for output in _OUTPUTS if os.path.lexists(folder / output)]
+        held = [output for output in outputs if os.path.lexists(folder / output)]
     except OSError as error:
         cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
         raise InputError(
@@ -59,7 +59,7 @@ def save_result(
     write_json(folder / "result.json", _document(result, notes))
     _write(folder / "metrics.csv", _metrics_table(result))
     if result.settings:
-        _write(folder / "fleet.yaml", yaml.safe_dump(dict(result.settings), sort_keys=False))
+        _write(folder / "fleet.yaml", to_yaml(load_config(result.settings)))
     try:
         from dpbm_ros.analysis.report import render_report
     except ImportError as error:

@@ -63,7 +63,7 @@ class Summary(NamedTuple):
     @property
     def slowest(self) -> int | None:
         """The robot with the longest period."""
-        periods = {robot: past.period for robot, past in self.robots.items() if past.period > 0}
+        periods = {i: round(past.period, 9) for i, past in self.robots.items() if past.period > 0}
         return max(periods, key=periods.__getitem__, default=None)
 
 
@@ -119,7 +119,7 @@ class History:
             period = pace.seconds / pace.updates if pace.updates else math.nan
             robots[robot] = RobotHistory(period, pace.longest_gap, list(track.spans), track.steps)
         links = [link for robot in robots for link in self._links_into(robot)]
-        links.sort(key=lambda link: -link.badness)
+        links.sort(key=lambda link: -round(link.badness, 9))
         past = robots, links, list(self._events), dict(self._event_counts)
         if timing.lock_step:  # k then counts rounds
             return Summary(*past, any(link.received for link in links), 0, 0, 0.0)

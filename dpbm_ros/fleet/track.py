@@ -5,7 +5,8 @@ A block has a row for each message: the time when it was heard, its header, its 
 
 from collections import deque
 from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,8 +15,8 @@ from dpbm_ros.fleet.messages import Header, LinkReport, LinkState, Origin, State
 
 # The index of each column: HEAD.boot in a row, LINK.missed in a link report.
 TIME = 0
-HEAD = Header._make(range(1, 1 + len(Header._fields)))
-LINK = LinkReport._make(range(len(LinkReport._fields)))
+HEAD: Any = Header._make(range(1, 1 + len(Header._fields)))
+LINK: Any = LinkReport._make(range(len(LinkReport._fields)))
 LINKS = 1 + len(HEAD)  # where the link reports begin
 
 KEPT_SPANS = 64
@@ -35,7 +36,8 @@ class Span(NamedTuple):
     state: State
 
 
-class Event(NamedTuple):
+@dataclass
+class Event:
     """Something that happened to a robot."""
 
     time: float
@@ -61,6 +63,7 @@ class Track:
         self.spans = deque([Span(first[TIME], first[TIME], _state(first))], KEPT_SPANS)
         self.steps = np.empty((0, 3))  # time, update number, γ: every stride-th update
         self._stride = 1
+        self._restart: Event | None = None  # the latest
         self.seconds = 0.0  # from the first message to the last
         self.received = reports[:, LINK.received].copy()
         self.missed = reports[:, LINK.missed].copy()
@@ -81,14 +84,19 @@ class Track:
         self.steps = steps
 
     def _follow_states(self, block: Matrix, restarted: np.ndarray) -> Iterator[Event]:
-        for k in np.flatnonzero(restarted | (np.diff(block[:, HEAD.state]) != 0)):
+        changed = np.diff(block[:, [HEAD.state, HEAD.origin]], axis=0).any(axis=1)
+        for k in np.flatnonzero(restarted | changed):
             before, row = block[k], block[k + 1]
             time, state = float(row[TIME]), _state(row)
+            if restarted[k]:
+                self._restart = Event(time, self.robot, "restarted")
+                yield self._restart
+            if self._restart:  # only a boot's first update shows that it has joined the others
+                self._restart.detail = _ORIGINS[Origin(int(row[HEAD.origin]))]
+            if state == _state(before) and not restarted[k]:
+                continue
             self.spans[-1] = self.spans[-1]._replace(end=before[TIME] if restarted[k] else time)
             self.spans.append(Span(time, time, state))
-            if restarted[k]:
-                origin = _ORIGINS[Origin(int(row[HEAD.origin]))]
-                yield Event(time, self.robot, "restarted", detail=origin)
             if state in (State.PAUSED, State.FAILED, State.DIVERGED):
                 yield Event(time, self.robot, state.name.lower())
             elif _state(before) == State.PAUSED and not restarted[k]:

@@ -28,7 +28,7 @@ class Bag:
     def __init__(self, path: str | Path) -> None:
         require_libraries()
         self.path = Path(path)
-        self.notes: dict[str, None] = {}  # what was wrong with it, in order
+        self.notes: list[str] = []  # what is wrong with it
         self.counts: Counter[Topic] = Counter()  # of the latest reading
         try:
             self._files = self._find_files()
@@ -42,16 +42,21 @@ class Bag:
             for time, topic, data in self._read(file):
                 counts[topic] += 1
                 if time + shift < latest - CLOCK_STEP:
-                    self.notes[f"The clock of {self.path} was set back while it recorded."] = None
+                    self.note(f"The clock of {self.path} was set back while it recorded.")
                     shift = latest - time
                 if time + shift > latest:
                     latest = time + shift
                 yield latest, topic, _unpacked(data) if data[:4] == ZSTD else data
 
+    def note(self, text: str) -> None:
+        """Keep a caveat for the user, once."""
+        if printable(text) not in self.notes:
+            self.notes.append(printable(text))
+
     def contents(self) -> str:
         """What the latest reading met, for an error message."""
         lines = [
-            f"\n  {_printable(name)} ({_printable(type_name)}): {count}"
+            f"\n  {printable(name)} ({printable(type_name)}): {count}"
             for (name, type_name), count in sorted(self.counts.items())
         ]
         if len(lines) > LISTED_TOPICS:
@@ -62,7 +67,7 @@ class Bag:
         return " ".join([*self.notes, f"{self.path} {held}"])
 
     def _read(self, file: Path) -> Iterator[Record]:
-        return read_file(file, lambda fault: self.notes.setdefault(f"{file} {fault}."))
+        return read_file(file, lambda fault: self.note(f"{file} {fault}."))
 
     def _find_files(self) -> list[Path]:
         path = self.path
@@ -79,7 +84,7 @@ class Bag:
             hint = f" Name the bags inside it: {listed(inner)}." if inner else ""
             raise InputError(f"{folder} is not a bag: it has no .mcap or .db3 file.{hint}")
         if lost := [name for name in _listed_files(folder) if _stem(name) not in map(_stem, names)]:
-            self.notes[f"{folder} lacks {listed(lost)}, which its metadata.yaml lists."] = None
+            self.note(f"{folder} lacks {listed(lost)}, which its metadata.yaml lists.")
         return [folder / name for name in names]
 
 
@@ -100,6 +105,11 @@ def recorded_settings(path: str | Path) -> dict[str, Any]:
         f"{path} has no /<fleet>/<robot>/status message, which would give the fleet's settings. "
         + bag.contents()
     )
+
+
+def printable(text: str) -> str:
+    """A bag's text without the characters that would command a terminal."""
+    return "".join(character if character.isprintable() else " " for character in text)
 
 
 def _storage_names(folder: Path) -> list[str]:
@@ -129,7 +139,3 @@ def _unpacked(data: bytes) -> bytes:
         return zstandard.ZstdDecompressor().decompressobj().decompress(data)
     except zstandard.ZstdError:
         return b""
-
-
-def _printable(text: str) -> str:
-    return text if text.isprintable() else repr(text)

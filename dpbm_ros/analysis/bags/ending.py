@@ -1,0 +1,88 @@
+"""The verdict on a recorded run, and what the bags leave in doubt."""
+
+import math
+from collections import Counter
+
+from dpbm_ros.analysis.bags.reader import printable
+from dpbm_ros.analysis.bags.recorded_run import RecordedRun
+from dpbm_ros.analysis.bags.recording import LOOKAHEAD
+from dpbm_ros.fleet.messages import LinkState, State, Verdict
+from dpbm_ros.fleet.notices import listed
+from dpbm_ros.fleet.result import Result
+from dpbm_ros.fleet.roster import Roster
+from dpbm_ros.fleet.settings import AlgorithmSettings, Config, FleetSettings, RunSettings
+from dpbm_ros.fleet.stream import OVERTAKEN
+from dpbm_ros.fleet.verdict import Phase, judge
+from dpbm_ros.problems.settings import ProblemSettings
+
+NOBODY_SILENT = -math.inf  # a time at which every robot's last word is fresh
+
+
+def verdict_on(run: RecordedRun, roster: Roster) -> tuple[Verdict, float]:
+    """The monitor's verdict, or else the one that it would have given; and the time it is for."""
+    if run.monitor.verdict:
+        return run.monitor.verdict, run.monitor.verdict_at
+    config = run.config or _likely_config(roster)
+    # Robots are switched off one by one after a trial, and their bags end at different times.
+    phase, verdict, troubles = judge(config, roster, NOBODY_SILENT)
+    if phase == Phase.DONE and not troubles:
+        return verdict, NOBODY_SILENT
+    phase, verdict, _ = judge(config, roster, run.end)
+    if phase != Phase.DONE and (unrecorded := _unrecorded(roster)):
+        reason = f"The recording lacks {listed(unrecorded)}, so it cannot tell how the run ended."
+        verdict = Verdict("interrupted", reason, "Give dpbm analyze every robot's bag at once.")
+    elif phase == Phase.BUSY:
+        verdict = verdict._replace(reason=f"The recording ends mid-run. {verdict.reason}".strip())
+    return verdict, run.end
+
+
+def caveats(run: RecordedRun, result: Result) -> list[str]:
+    """Where the result may differ from what the live run knew."""
+    monitor, notes = run.monitor, []
+    if verdict := monitor.verdict:
+        reached = {name: robot.updates for name, robot in result.robots.items()}
+        if short := [name for name, last in verdict.updates.items() if reached.get(name) != last]:
+            notes.append(f"The final iterate of {printable(listed(short))} was not recorded.")
+        if (later := run.end - monitor.verdict_at) > LOOKAHEAD:
+            notes.append(f"The {later:.0f} s that were recorded after the verdict are left out.")
+    else:
+        notes.append("No verdict was recorded. This one rests on each robot's last message.")
+        if result.objective is not None:
+            notes.append(
+                f"The objective is the monitor's last, at {result.metrics[-1].time:.1f} s."
+            )
+    if not monitor.latest:
+        notes.append("No monitor was recorded, and without one the objective is unknown.")
+    if not run.config:
+        notes.append("No readable status was recorded, so the settings are unknown.")
+    return notes + _refusals(run)
+
+
+def _unrecorded(roster: Roster) -> list[str]:
+    """The robots that are missing from the bags, if a neighbour has heard any of them."""
+    links = [link for iterate in roster.latest.values() for link in iterate.links]
+    if not any(link.state == LinkState.UP and link.robot not in roster.latest for link in links):
+        return []
+    return [name for i, name in enumerate(roster.graph.names) if i not in roster.latest]
+
+
+def _likely_config(roster: Roster) -> Config:
+    """Those settings that the verdict depends on, as far as the robots' messages betray them."""
+    headers = [iterate.header for iterate in roster.latest.values()]
+    settled = max((h.residual for h in headers if h.state == State.SETTLED), default=0.0)
+    tolerance = 10.0 ** math.ceil(math.log10(settled)) if settled else RunSettings.tolerance
+    is_exact = any(len(iterate.duals) for iterate in roster.latest.values())
+    return Config(
+        FleetSettings(roster.graph.names),
+        ProblemSettings("unknown"),
+        AlgorithmSettings("dpbm_exact" if is_exact else "dpbm"),
+        RunSettings(max_updates=max(header.updates for header in headers), tolerance=tolerance),
+    )
+
+
+def _refusals(run: RecordedRun) -> list[str]:
+    causes: Counter[str] = Counter()
+    for status in run.statuses.values():
+        causes.update({cause: n for cause, n in status.refused.items() if isinstance(n, int)})
+    del causes[OVERTAKEN]
+    return [f"The robots refused {n} messages as {printable(why)}." for why, n in causes.items()]

@@ -1,0 +1,121 @@
+"""The monitor's work, done again on a recorded run."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from dpbm_ros.analysis.bags.blocks import COLUMN, Block
+from dpbm_ros.analysis.bags.ending import caveats, verdict_on
+from dpbm_ros.analysis.bags.recorded_run import RecordedRun
+from dpbm_ros.analysis.bags.recording import LOOKAHEAD, Recording
+from dpbm_ros.fleet.file import to_document
+from dpbm_ros.fleet.graph import Graph
+from dpbm_ros.fleet.history import History
+from dpbm_ros.fleet.measurements import Measurement
+from dpbm_ros.fleet.messages import Metrics
+from dpbm_ros.fleet.result import Result
+from dpbm_ros.fleet.roster import Roster
+from dpbm_ros.fleet.settings import RunSettings
+from dpbm_ros.fleet.wire import RefusedError
+
+# Without a monitor's curves, the fleet is measured whenever its age has grown by this much.
+LEAST_STEP, GROWTH = 0.05, 1 / 32
+
+
+def analyze(paths: Sequence[str | Path], fleet: str | None = None) -> tuple[Result, list[str]]:
+    """The result of the run in these bags, and the caveats that go with it."""
+    recording, rebuilt = Recording(paths, fleet), {}
+    for run, blocks in recording:
+        if run not in rebuilt:
+            rebuilt[run] = Rebuild(run, float(blocks[0].times[0]))
+        rebuilt[run].extend(blocks)
+    run = recording.largest_run()
+    result = rebuilt[run].result()
+    return result, recording.notes(run) + caveats(run, result)
+
+
+class Rebuild:
+    """Follows the iterates of a run up to its verdict."""
+
+    def __init__(self, run: RecordedRun, start: float) -> None:
+        timeout = (run.config.run if run.config else RunSettings).neighbour_timeout
+        self._run, self._start, self._origin = run, start, run.monitor.origin(start)
+        self._roster = Roster(Graph(run.names, []), timeout)
+        self._history = History(run.names)
+        self._metrics: list[Metrics] = []
+        self._due = start
+
+    def extend(self, blocks: Sequence[Block]) -> None:
+        """Take in the next stretch of time."""
+        blocks = [part for part in map(self._counted, blocks) if len(part.times)]
+        tables = defaultdict(list)
+        for block in blocks:
+            tables[block.first.header.robot].append(block.table(self._origin))
+        alike = {i: [t for t in own if t.shape[1] == own[0].shape[1]] for i, own in tables.items()}
+        self._history.extend({robot: np.vstack(own) for robot, own in alike.items()})
+        if blocks and not self._run.monitor.latest:
+            for now in self._times_to_measure(max(block.times[-1] for block in blocks)):
+                self._hear(blocks, now)
+                if measurement := self._measure(now):
+                    self._metrics.append(measurement.metrics)
+        self._hear(blocks, math.inf)
+
+    def result(self) -> Result:
+        """The run as it was when it ended, or when the bags did."""
+        run, roster, monitor = self._run, self._roster, self._run.monitor
+        roster.graph, roster.statuses = Graph(run.names, []), run.statuses
+        self._history.robots = run.names
+        verdict, now = verdict_on(run, roster)
+        x, apart, metrics = monitor.probe.x if monitor.probe else np.empty(0), None, self._metrics
+        if last := self._measure(now):
+            x, apart = last.probe.x, last.metrics.consensus_error
+            metrics = [*metrics, last.metrics._replace(time=run.end - self._origin)]
+        objective = monitor.latest.objective if monitor.latest else math.nan
+        return Result(
+            *verdict[:3],
+            objective=objective if math.isfinite(objective) else None,
+            consensus_error=apart,
+            x=x,
+            robots=roster.results(),
+            metrics=monitor.metrics.items() or metrics,
+            snapshots=[],
+            history=self._history,
+            settings=to_document(run.config) if run.config else {},
+        )
+
+    def _counted(self, block: Block) -> Block:
+        """Without the rounds repeated for a neighbour, and without what the verdict is not on."""
+        header, times, updates = block.first.header, block.times, block.data[:, COLUMN.updates]
+        before = self._roster.latest.get(header.robot)
+        done = before.header.updates if before and before.header.boot == header.boot else 0
+        counts = updates >= np.maximum.accumulate(np.maximum(updates, done))
+        verdict, ended = self._run.monitor.verdict, self._run.monitor.verdict_at
+        if verdict and times[-1] > ended - LOOKAHEAD:
+            last = verdict.updates.get(self._run.names[header.robot])
+            if isinstance(last, int):
+                # The recorder may hear the verdict first, and the iterate that it names later.
+                is_awaited = np.append(done, updates[:-1]) < last
+                counts &= (updates <= last) | (times < ended - LOOKAHEAD)
+                counts &= (times <= ended) | (is_awaited & (times < ended + LOOKAHEAD))
+            else:
+                counts &= times <= ended
+        return block.take(counts)
+
+    def _times_to_measure(self, until: float) -> Iterator[float]:
+        while self._due < until:
+            yield self._due
+            self._due += max(LEAST_STEP, GROWTH * (self._due - self._start))
+
+    def _hear(self, blocks: Sequence[Block], now: float) -> None:
+        for block in blocks:
+            if (row := int(np.searchsorted(block.times, now, side="right")) - 1) >= 0:
+                with suppress(RefusedError):  # it has been heard already
+                    self._roster.add(block.iterate(row), block.times[row])
+
+    def _measure(self, now: float) -> Measurement | None:
+        members = self._roster.members(now)
+        return Measurement(self._roster, members, 0, now - self._origin) if members else None

@@ -1,0 +1,84 @@
+"""What bags hold of one run: all messages with one fingerprint."""
+
+import json
+from collections.abc import Iterable
+from functools import lru_cache
+
+import numpy as np
+
+from dpbm_ros.analysis.bags.blocks import COLUMN, Block
+from dpbm_ros.analysis.bags.monitor_log import MonitorLog
+from dpbm_ros.errors import InputError
+from dpbm_ros.fleet.file import load_config
+from dpbm_ros.fleet.fingerprint import fingerprint
+from dpbm_ros.fleet.graph import Graph
+from dpbm_ros.fleet.messages import Status
+from dpbm_ros.fleet.settings import Config
+
+
+class RecordedRun:
+    """Who took part, what they said in words, and how far each one's iterates have been read."""
+
+    def __init__(self, fingerprint: int) -> None:
+        self.fingerprint = fingerprint
+        self.config: Config | None = None  # only ever data: nothing that it names is opened
+        self.statuses: dict[str, Status] = {}
+        self.monitor = MonitorLog()
+        self.senders: dict[int, str] = {}
+        self.count = 0  # of iterates
+        self.end = 0.0  # the time of the last
+        self.twins: set[str] = set()  # names that two robots used at once
+        self._size = 0
+        self._last_seq: dict[int, float] = {}  # by boot
+        self._heard_at: dict[int, float] = {}  # by robot
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Of the whole fleet. Without a status, a robot that was not heard has only a number."""
+        if self.config and len(self.config.fleet.robots) == self._size:
+            return self.config.fleet.robots
+        return tuple(self.senders.get(i, f"robot #{i}") for i in range(self._size))
+
+    def accept(self, blocks: Iterable[tuple[str, Block]]) -> list[Block]:
+        """Of one window's blocks and their senders, the news: each message once, and in order."""
+        accepted = []
+        for name, block in sorted(blocks, key=lambda named: named[1].times[0]):
+            header = block.first.header
+            self._size = self._size or header.robots
+            if header.robots != self._size or self.senders.setdefault(header.robot, name) != name:
+                continue
+            block = _in_order(block, self._last_seq.get(header.boot, 0))
+            is_alone = block.times >= self._heard_at.get(header.robot, -np.inf)
+            if (~is_alone).sum() > 2:
+                self.twins.add(name)
+            if is_alone.any():
+                accepted.append(block := block.take(is_alone))
+                self._last_seq[header.boot] = block.data[-1, COLUMN.seq]
+                self._heard_at[header.robot] = block.times[-1]
+                self.count += len(block.times)
+                self.end = max(self.end, block.times[-1])
+        return accepted
+
+
+def described(status: Status) -> tuple[int, Config] | None:
+    """The fingerprint and the settings in a status, unless this version cannot read them."""
+    return _described(json.dumps(status.settings))
+
+
+@lru_cache(maxsize=256)
+def _described(settings: str) -> tuple[int, Config] | None:
+    try:
+        config = load_config(json.loads(settings))
+    except InputError:
+        return None
+    return fingerprint(config, Graph.of(config)), config
+
+
+def _in_order(block: Block, after: float) -> Block:
+    """By sequence number, each at the first time that it or a later one was heard."""
+    numbers = block.data[:, COLUMN.seq]
+    if numbers[0] > after and (np.diff(numbers) > 0).all():
+        return block
+    unique, rows = np.unique(numbers, return_index=True)
+    block = block.take(rows[unique > after])
+    return block._replace(times=np.minimum.accumulate(block.times[::-1])[::-1])

@@ -1,0 +1,144 @@
+"""The recorded timing and losses, under another model or method.
+
+Each robot updates when the recorded one did, from its neighbours' new iterates of the same age as
+those that the recorded one used.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from statistics import fmean
+from typing import NamedTuple
+
+import numpy as np
+
+from dpbm_ros.analysis.gaps import objective, optimum_of
+from dpbm_ros.analysis.replay import Replay
+from dpbm_ros.analysis.replay_order import Heard
+from dpbm_ros.errors import DivergenceError, LossError
+from dpbm_ros.fleet.agent import Agent
+from dpbm_ros.fleet.messages import Header, Iterate, Origin
+from dpbm_ros.fleet.roster import consensus_error
+from dpbm_ros.problems.catalog import LocalCost
+
+GROWTH = 1.03  # of the number of updates, from one point of the curves to the next
+
+
+class Point(NamedTuple):
+    """A fleet at one moment. Counts are means over robots."""
+
+    updates: float
+    oracle_calls: float
+    objective: float
+    consensus_error: float
+
+
+@dataclass
+class Comparison:
+    """Two curves, measured at the same moments."""
+
+    optimum: float | None
+    recorded: list[Point] = field(default_factory=list)
+    rerun: list[Point] = field(default_factory=list)
+    failure: str = ""  # what ended the rerun early
+    notes: list[str] = field(default_factory=list)
+
+
+def rerun(replay: Replay) -> Comparison:
+    """The recorded run beside the same schedule under the fleet file's algorithm."""
+    optimum = optimum_of(replay.costs)
+    comparison, fleet = Comparison(optimum[1] if optimum else None), _Fleet(replay)
+    recorded: dict[int, Iterate] = {}
+    due = 0.0
+
+    def measure() -> None:
+        comparison.recorded.append(_point(recorded, replay.costs))
+        if not comparison.failure:
+            comparison.rerun.append(_point(fleet.latest, replay.costs))
+
+    with np.errstate(all="ignore"):
+        for count, heard in enumerate(replay.messages()):
+            header = heard.iterate.header
+            before = recorded.get(header.robot)
+            if before and before.header.boot != header.boot:
+                before = None
+            if before and before.header.updates >= header.updates:
+                continue
+            recorded[header.robot] = heard.iterate
+            comparison.failure = comparison.failure or fleet.follow(heard, before and before.header)
+            if count >= due:
+                due = max(GROWTH * count, count + len(replay.costs))
+                measure()
+        measure()
+    comparison.notes = list(fleet.liberties)
+    if len(recorded) < len(replay.costs):
+        comparison.notes.append("The bag lacks some robots, and the rerun goes without them.")
+    return comparison
+
+
+class _Fleet:
+    def __init__(self, replay: Replay) -> None:
+        self.latest: dict[int, Iterate] = {}
+        self.liberties: dict[str, None] = {}  # where the bag did not say enough
+        self._replay, self._shelves = replay, replay.shelves()
+        self._agents: dict[int, Agent] = {}
+
+    def follow(self, heard: Heard, before: Header | None) -> str:
+        """Do what the recorded robot did since `before`. Returns what went wrong, if anything."""
+        header = heard.iterate.header
+        if before is None:
+            self._agents[header.robot] = self._start(heard.iterate)
+        agent, shelf = self._agents[header.robot], self._shelves[header.robot]
+        own = self.latest[header.robot] = agent.message()
+        shelf.put(Heard(heard.time, own))
+        numbers = range(own.header.updates + 1, header.updates + 1)
+        missed = header.seq - (before.seq if before else 0) - 1
+        if len(numbers := numbers[-1 - missed :]) > 1:
+            self.liberties["Updates that the bag lacks were made from the next one's inputs."] = (
+                None
+            )
+        if header.revision:
+            self.liberties["Samples or step settings changed during the run, but not here."] = None
+        joins = header.origin == Origin.NEIGHBOURS and not (before and before.origin)
+        used = self._used(heard.iterate)
+        origin = Origin.NEIGHBOURS if joins and used else own.header.origin
+        for number in numbers:
+            try:
+                own = agent.recompute(header._replace(updates=number, origin=origin), used)
+            except (LossError, DivergenceError) as error:
+                return f"{agent.name} stopped at its update {number}: {error}."
+            self.latest[header.robot] = own
+            shelf.put(Heard(heard.time, own))
+        return ""
+
+    def _start(self, first: Iterate) -> Agent:
+        header, resume = first.header, self.latest.get(first.header.robot)
+        agent = self._replay.agent(header.robot, header.boot)
+        if header.origin != Origin.CHECKPOINT and (header.updates <= 1 or resume):
+            return agent
+        if resume is None:
+            self.liberties["The bag starts mid-run, so the rerun starts from its iterates."] = None
+            resume = agent.message()._replace(x=first.x)
+        return self._replay.agent(header.robot, header.boot, resume._replace(header=header))
+
+    def _used(self, recorded: Iterate) -> dict[int, Iterate]:
+        used = {}
+        for link in recorded.links:
+            shelf = self._shelves[link.robot]
+            shelf.note_use(recorded.header.robot, link)
+            if iterate := shelf.exact(link) or shelf.nearest(link):
+                used[link.robot] = iterate
+            elif link.used_boot and not link.used_updates:
+                used[link.robot] = self._replay.agent(link.robot, link.used_boot).message()
+        return used
+
+
+def _point(fleet: Mapping[int, Iterate], costs: Sequence[LocalCost]) -> Point:
+    iterates = np.array([iterate.x for iterate in fleet.values()])
+    headers = [iterate.header for iterate in fleet.values()]
+    try:
+        value = objective(costs, iterates.mean(axis=0))
+    except (LossError, OverflowError, ValueError):
+        value = math.nan
+    counts = fmean(h.updates for h in headers), fmean(h.oracle_calls for h in headers)
+    return Point(*counts, value, consensus_error(iterates))
