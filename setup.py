@@ -8,7 +8,7 @@ from setuptools import find_packages, setup
 NAME = "dpbm_ros"
 MANIFEST = ElementTree.parse("package.xml").getroot()
 
-BAGS = ["mcap", "rosbags"]
+BAGS = ["mcap", "rosbags", "zstandard"]
 TEST = ["pytest", "cvxpy", "scikit-learn", "setuptools", "wheel", *BAGS]
 
 

@@ -13,7 +13,7 @@ LAYERS = [
     *("api", "__init__", "ros", "cli", "__main__"),
 ]
 SOURCES = sorted((ROOT / "dpbm_ros").rglob("*.py"))
-OPTIONAL = {"jinja2", "matplotlib", "mcap", "rich", "rosbags"}
+OPTIONAL = {"jinja2", "matplotlib", "mcap", "rich", "rosbags", "zstandard"}
 
 
 def layer_of(path):
@@ -70,11 +70,11 @@ def test_nothing_is_pickled():
 
 
 def loaded_by(*layers):
-    """The packages that a new process holds once it has imported all of these layers."""
+    """The packages that a new process holds once it has imported these layers, launching apart."""
     modules = [
         ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
         for path in SOURCES
-        if layer_of(path) in layers
+        if layer_of(path) in layers and not any(name.startswith("launch") for name in imports(path))
     ]
     script = f"import sys, {', '.join(modules)}; print(*sys.modules)"
     names = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True).split()

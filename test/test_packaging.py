@@ -13,7 +13,7 @@ from support import ROOT
 from test_layers import SOURCES, imports, is_ros
 
 PIP_NAMES = {"yaml": "pyyaml"}
-PIP_ONLY = {"mcap", "rosbags"}
+PIP_ONLY = {"mcap", "rosbags", "zstandard"}
 
 
 def third_party():
