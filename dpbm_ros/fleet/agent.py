@@ -203,5 +203,5 @@ class Agent:
         method = self.method
         counts = method.updates, method.oracle.calls
         mood = self.state, self._origin, self._revision, method.gamma, *self.residual
-        header = Header(*self._identity, self._boot, 0, 0.0, *counts, *mood)
+        header = Header._make((*self._identity, self._boot, 0, 0.0, *counts, *mood, 0))
         return Iterate(header, (), method.x, method.coupling.duals, method.curvature.scales)

@@ -1,13 +1,16 @@
 """What the launch files start."""
 
+import atexit
 import shlex
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from launch.actions import DeclareLaunchArgument, OpaqueFunction, RegisterEventHandler, Shutdown
-from launch.event_handlers import OnShutdown
+from launch.action import Action
+from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch.launch_context import LaunchContext
+from launch.launch_description import LaunchDescription
 from launch_ros.actions import Node
 
 from dpbm_ros.analysis.runs import Run
@@ -16,7 +19,6 @@ from dpbm_ros.fleet.file import load_config
 from dpbm_ros.fleet.notices import listed
 from dpbm_ros.ros.loopback import loopback_environment
 from dpbm_ros.ros.plan import DPBM, Plan
-from launch import Action, LaunchContext, LaunchDescription
 
 Arguments = Mapping[str, str]
 
@@ -53,6 +55,7 @@ def start_fleet(arguments: Arguments) -> list[Action]:
     """Every robot and the monitor, until the verdict."""
     run = Run(load_config(arguments["config"], _overrides(arguments)))
     plan = Plan(run.config, run.shards)
+    atexit.register(plan.close)
     folder = run.claim_folder(Path(arguments["out"]) if arguments["out"] else None)
     shared = {
         "namespace": run.config.fleet.name,
@@ -60,7 +63,7 @@ def start_fleet(arguments: Arguments) -> list[Action]:
         "additional_env": plan.environment if _switch(arguments, "loopback") else {},
     }
     hosts = [_node(listed(host.robots, 2), host.command, **shared) for host in plan.hosts]
-    return [*hosts, _node("monitor", plan.monitor(folder), **shared), _at_shutdown(plan.close)]
+    return [*hosts, _node("monitor", plan.monitor(folder), **shared)]
 
 
 def start_robot(arguments: Arguments) -> list[Action]:
@@ -79,8 +82,9 @@ def start_replay(arguments: Arguments) -> list[Action]:
     command = [*DPBM, "play", arguments["bag"], "--child", "--speed", arguments["speed"]]
     command += ["--config", arguments["config"]] if arguments["config"] else []
     scratch = tempfile.TemporaryDirectory(prefix="dpbm-")
+    atexit.register(scratch.cleanup)
     variables = loopback_environment(Path(scratch.name)) if _switch(arguments, "loopback") else {}
-    return [_node("player", command, additional_env=variables), _at_shutdown(scratch.cleanup)]
+    return [_node("player", command, additional_env=variables)]
 
 
 def _node(label: str, command: Sequence[str], **options: Any) -> Node:
@@ -102,10 +106,6 @@ def _node(label: str, command: Sequence[str], **options: Any) -> Node:
         sigterm_timeout=SAVING_TIME,
         **options,
     )
-
-
-def _at_shutdown(action: Callable[[], None]) -> Action:
-    return RegisterEventHandler(OnShutdown(on_shutdown=lambda *_: action()))
 
 
 def _overrides(arguments: Arguments) -> list[str]:

@@ -78,7 +78,7 @@ def _shapes(name: str, kind: int, places: Matrix, colours: Iterable[Colour], siz
 
 
 def _labels(name: str, texts: Sequence[str], places: Matrix, size: float) -> list[Marker]:
-    labels = []
+    labels: list[Marker] = []
     for text, (x, y, z) in zip(texts[:MOST_LABELS], places.tolist(), strict=False):
         label = Marker(ns=name, id=len(labels), type=Marker.TEXT_VIEW_FACING, text=text)
         label.pose.position, label.scale.z = Point(x=x, y=y, z=z + 1.5 * size), size

@@ -46,10 +46,10 @@ class PlayerNode(FleetNode):
     def _play(self, bag: Path, speed: float) -> Iterator[None]:
         """Yields whenever it has to wait."""
         start, first = time.monotonic() + LEAD_IN, None
-        for number, (topic, type_name, cdr, stamp) in enumerate(read_raw(bag)):
-            *_, robot, name = f"/{topic}".split("/")
+        for number, (topic, _, cdr, stamp) in enumerate(read_raw(bag)):
+            robot, name = f"/{topic}".split("/")[-2:]
             output = self._outputs.get(f"{robot}/{name}") or self._outputs.get(name)
-            if output and type_name.endswith(f"/{output.msg_type.__name__}"):
+            if output:
                 first = stamp if first is None else first
                 if not number % BURST:
                     yield

@@ -44,7 +44,7 @@ class RecorderNode(FleetNode):
 
     def _record(self, flush: bool = False) -> None:
         arrivals = [
-            (arrival, mailbox.subscription, cdr)
+            (arrival, mailbox, cdr)
             for mailbox in self._mailboxes
             for cdr, arrival in mailbox.take()
             if cdr
@@ -53,8 +53,7 @@ class RecorderNode(FleetNode):
             return
         try:
             for arrival, source, cdr in sorted(arrivals, key=lambda entry: entry[0]):
-                type_name = f"std_msgs/msg/{source.msg_type.__name__}"
-                self._bag.write_raw(source.topic_name, type_name, cdr, arrival)
+                self._bag.write_raw(source.subscription.topic_name, source.type_name, cdr, arrival)
             if flush:
                 self._bag.flush()
         except (OSError, InputError) as error:  # a full disk is no reason to stop a fleet

@@ -44,6 +44,7 @@ class RawMailbox:
         self.subscription = node.create_subscription(
             message_type, topic, lambda _: None, qos, callback_group=_UNSCHEDULED, raw=raw
         )
+        self.type_name = f"std_msgs/msg/{message_type.__name__}"
         self._depth = qos.depth
 
     def take(self) -> Iterator[tuple[Any, int]]:
