@@ -222,7 +222,7 @@ def test_plain_and_odd_blocks_join_into_what_numpy_reads(read, monkeypatch, seed
     for _ in range(12):
         size = 10.0 ** rng.choice([1, 4, 5, 9, 10, 19, 25])
         form = rng.choice(["{:.0f}", "{:.0f}", "{:.17g}", "{:+.3e}"])
-        for row in rng.uniform(-size, size, (rng.integers(1, 9), 3)):
+        for row in rng.uniform(rng.choice([-size, 0]), size, (rng.integers(1, 9), 3)):
             clean.append(",".join(map(form.format, row)))
             odd = ["\n{},{},{}", "# 1,2,3\n{},{},{}", '"{}\n",{},{}', "{},{},{}\n1,NA,2"]
             line = rng.choice(odd) if rng.random() < 0.15 else "{},{},{}"
@@ -231,6 +231,16 @@ def test_plain_and_odd_blocks_join_into_what_numpy_reads(read, monkeypatch, seed
     expected = np.loadtxt(clean, delimiter=",")
     assert shard.features.dtype == np.float64
     np.testing.assert_array_equal(np.column_stack([shard.features, shard.labels]), expected)
+
+
+@pytest.mark.parametrize("delimiter", ",;\t ")
+def test_whole_numbers(read, delimiter):
+    for most in (-1, 32767, 32768, -32769, 999_999_999, 2**32 + 1):
+        shard = read(f"010,{most},1\n0,09,0\n".replace(",", delimiter))
+        assert shard.features.tolist() == [[10, most], [0, 9]]
+    for row in ("5,,1", ",5,1", "5,1,", "5,-,1", "5,1,1-2", "5,--1,1", "5,1\n5,1,5,1"):
+        with pytest.raises(InputError, match="line 4"):
+            read(("7,8,1\n" * 3 + row).replace(",", delimiter))
 
 
 def test_a_fault_after_plain_blocks_has_its_line(read):

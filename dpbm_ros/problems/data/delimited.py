@@ -65,8 +65,10 @@ def _read_blocks(
     start, step = layout.rows[0].line, 1 + BLOCK_CELLS // layout.width
     while start <= len(lines):
         stop = start + step
-        values = read_plain(lines[start - 1 : stop - 1], layout.delimiter, rows.decimal)
-        if values is not None and values.shape[1] == layout.width:
+        values = read_plain(
+            lines[start - 1 : stop - 1], layout.width, layout.delimiter, rows.decimal
+        )
+        if values is not None:
             rows.extend(start, values[:, columns.label])
             yield values.take(columns.features, axis=1)
             start = stop
