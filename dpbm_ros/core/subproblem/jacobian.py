@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from dpbm_ros.core.contracts import Matrix, Vector
 
-BLOCK = 4096  # columns that stay in the cache from one operation to the next
+BLOCK = 4500  # columns: few enough to stay in the cache, too many for numpy to buffer
 
 
 class Jacobian(NamedTuple):

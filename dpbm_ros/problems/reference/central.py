@@ -5,7 +5,7 @@ alone, and joins the smooth part as an augmented Lagrangian: its Moreau envelope
 multiplier.
 """
 
-from collections import Counter
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -17,20 +17,17 @@ from dpbm_ros.problems.reference.objective import Objective, UnsolvedError
 from dpbm_ros.problems.reference.units import equilibrate
 from dpbm_ros.problems.regularizer import ElasticNet
 
-EFFORT = 3e9  # rows visited, or the like, before giving up
-CALL = 2000  # what calling a loss or a prox costs, in rows
-MIN_EVALUATIONS = 2000
 MAX_MULTIPLIER_UPDATES = 40
 ACCURACY = 1e-10  # relative, of F and of the constraints
 
 
 def solve_centrally(
-    losses: Sequence[Loss], regularizers: Sequence[Regularizer]
+    losses: Sequence[Loss], regularizers: Sequence[Regularizer], seconds: float = 30.0
 ) -> tuple[Vector, float] | None:
-    """x* and F*; None if the constraints leave no x, or a bounded effort does not settle F*."""
+    """x* and F*; None if F has no minimum, or if this much CPU time does not settle it."""
     try:
         with np.errstate(all="ignore"):
-            x = _Problem(losses, regularizers).solve()
+            x = _Problem(losses, regularizers, time.thread_time() + seconds).solve()
     except UnsolvedError:
         return None
     costs = [f.value(x) + h.value(x) for f, h in zip(losses, regularizers, strict=True)]
@@ -56,15 +53,16 @@ class _Envelope:
 class _Problem:
     """The fleet's problem, sorted into what is smooth, what is separable and the rest."""
 
-    def __init__(self, losses: Sequence[Loss], regularizers: Sequence[Regularizer]) -> None:
+    def __init__(
+        self, losses: Sequence[Loss], regularizers: Sequence[Regularizer], deadline: float
+    ) -> None:
         dimension = losses[0].dimension
         l1, self._l2 = np.zeros((2, dimension))
         lower, upper = np.full(dimension, -np.inf), np.full(dimension, np.inf)
         self._envelopes = []
         balls = set()
-        copies = Counter(map(id, regularizers))
-        for h in {id(h): h for h in regularizers}.values():
-            weight = copies[id(h)] / len(regularizers)
+        weight = 1 / len(regularizers)
+        for h in regularizers:
             if not isinstance(h, ElasticNet):
                 self._envelopes.append(_Envelope(h, weight, np.zeros(dimension)))
                 continue
@@ -74,17 +72,14 @@ class _Problem:
                 lower, upper = np.maximum(lower, h.box[0]), np.minimum(upper, h.box[1])
             if h.radius < np.inf:
                 balls.add((h.radius, h.penalized))
-        nearest = np.clip(0.0, lower, upper)
-        if (lower > upper).any() or any(np.linalg.norm(nearest[:k]) > r for r, k in balls):
+        if (lower > upper).any():
             raise UnsolvedError
         if balls:
             ball = ElasticNet(0.0, 0.0, None, *min(balls))
             self._envelopes.append(_Envelope(ball, 1.0, np.zeros(dimension)))
-        self._losses = losses
+        self._losses, self._deadline = losses, deadline
         self._objective = Objective(self._smooth, l1, lower, upper)
         self._step = np.inf  # t; infinite until the envelopes are switched on
-        work = sum(f.size for f in losses) + (CALL + dimension) * len([*losses, *self._envelopes])
-        self._evaluations_left = max(MIN_EVALUATIONS, EFFORT / work)
 
     def solve(self) -> Vector:
         """x*, by the method of multipliers if there are envelopes."""
@@ -119,9 +114,8 @@ class _Problem:
         return distance, error
 
     def _smooth(self, x: Vector) -> tuple[float, Vector]:
-        if self._evaluations_left <= 0:
+        if time.thread_time() > self._deadline:
             raise UnsolvedError
-        self._evaluations_left -= 1
         gradient = self._l2 * x
         total = gradient.dot(x) / 2
         for loss in self._losses:

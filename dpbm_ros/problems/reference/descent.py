@@ -55,11 +55,11 @@ def _approach(objective: Objective, start: Point, units: Vector, size: float) ->
 def _finish(objective: Objective, point: Point, units: Vector, size: float) -> tuple[Point, bool]:
     """Newton steps for as long as they gain fast, and whether they have reached the minimum."""
     previous = np.inf
-    while (piece := objective.piece(point)).movable.sum() <= MAX_NEWTON:
+    while len((piece := objective.piece(point)).free) <= MAX_NEWTON:
         step = newton_step(objective, point, piece, units, size)
         decrement = -point.residual.dot(step) / size
         point = objective.search(point, piece, step)
-        if decrement <= DECREMENT and not point.residual[~piece.movable].any():
+        if decrement <= DECREMENT and not np.delete(point.residual, piece.free).any():
             return point, True
         if not 0 < decrement < previous / 4:
             break

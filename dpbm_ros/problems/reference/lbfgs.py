@@ -16,7 +16,7 @@ def lbfgs(objective: Objective, point: Point, units: Vector, size: float) -> Ite
     history: deque[tuple[Vector, Vector]] = deque(maxlen=MEMORY)
     while True:
         piece = objective.piece(point)
-        free = np.flatnonzero(piece.movable)
+        free = piece.free
         pairs = [(move[free], change[free]) for move, change in history]
         direction = np.zeros(len(units))
         direction[free] = -_inverse_hessian_times((point.residual * units / size)[free], pairs)

@@ -13,8 +13,7 @@ def newton_step(
     objective: Objective, point: Point, piece: Piece, units: Vector, size: float
 ) -> Vector:
     """The step to the minimum, within the piece, of the objective's quadratic model."""
-    free = np.flatnonzero(piece.movable)
-    unit = units[free]
+    free, unit = piece.free, units[piece.free]
     hessian = np.empty((len(free), len(free)))
     for row, k in enumerate(free):
         x = point.x.copy()

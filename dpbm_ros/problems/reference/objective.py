@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dpbm_ros.core.contracts import Vector
+from dpbm_ros.core.contracts import Rows, Vector
 
 MAX_TRIALS = 60  # of one line search
 VALUE_NOISE = 1e-10  # relative; smaller changes are judged by slopes
 
 
 class UnsolvedError(Exception):
-    """The effort is spent, or no progress is left to make, short of the accuracy wanted."""
+    """The time is up, or no progress is left to make, short of the accuracy wanted."""
 
 
 class Point(NamedTuple):
@@ -31,11 +31,7 @@ class Piece(NamedTuple):
     lower: Vector
     upper: Vector
     tilt: Vector  # the gradient of the l1 term there
-
-    @property
-    def movable(self) -> Vector:
-        """Which coordinates have any room."""
-        return self.lower < self.upper
+    free: Rows  # the coordinates that may move
 
 
 @dataclass(frozen=True)
@@ -61,7 +57,7 @@ class Objective:
         lower = np.where(has_kink & (side >= 0), np.maximum(self.lower, 0.0), self.lower)
         upper = np.where(has_kink & (side <= 0), np.minimum(self.upper, 0.0), self.upper)
         rests = (point.residual == 0) & ((x == lower) | (x == upper))
-        return Piece(np.where(rests, x, lower), np.where(rests, x, upper), side * self.l1)
+        return Piece(lower, upper, side * self.l1, np.flatnonzero(~rests))
 
     def search(self, point: Point, piece: Piece, direction: Vector) -> Point:
         """A point that meets the weak Wolfe conditions, on a ray bent to stay in the piece.
@@ -72,7 +68,7 @@ class Objective:
         for _ in range(MAX_TRIALS):
             x = np.clip(point.x + length * direction, piece.lower, piece.upper)
             if np.array_equal(x, best.x):
-                break
+                return best
             trial, move = self.at(x), x - point.x
             first, last = (move.dot(end.gradient + piece.tilt) for end in (point, trial))
             change = trial.value - point.value
@@ -85,4 +81,6 @@ class Objective:
             else:
                 return trial
             length = 4 * short if long == np.inf else (short + long) / (2 if short else 4)
+        if long == np.inf:  # as steep as ever, however far it goes
+            raise UnsolvedError
         return best
