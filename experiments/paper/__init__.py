@@ -1,0 +1,1 @@
+"""The paper's nine panels on Covertype. docs/reproduction.md describes them."""
