@@ -182,7 +182,7 @@ def test_bad_input_stops_it_before_the_first_run(folder, capsys, words, message)
     assert not (folder / "out").exists()
 
 
-@pytest.mark.parametrize("name", ["table.csv", "figure.png", "cases", "result.json"])
+@pytest.mark.parametrize("name", ["table.csv", "figure.png", "cases"])
 def test_an_earlier_output_is_never_overwritten(folder, capsys, name):
     (folder / "out").mkdir()
     (folder / "out" / name).write_text("earlier")

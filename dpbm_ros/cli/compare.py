@@ -12,7 +12,7 @@ from dpbm_ros.analysis.compare.outcome import Outcome
 from dpbm_ros.analysis.compare.runner import Engine, Runner
 from dpbm_ros.analysis.compare.table import Outcomes, as_text, printable, summarize
 from dpbm_ros.analysis.runs import Run
-from dpbm_ros.cli.options import add_fleet, add_out, config_from
+from dpbm_ros.cli.options import add_fleet, add_out, config_from, needing_ros
 from dpbm_ros.cli.terminal import Progress, print_notes
 
 INTERRUPTED = 130
@@ -45,8 +45,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def main(arguments: Namespace) -> int:
     runner = Runner()
-    engine = ros_engine() if arguments.ros else Run.simulate
     cases = _cases(arguments, runner)
+    engine = ros_engine(cases) if arguments.ros else Run.simulate
     runner.validate(cases)
     print_notes(list(runner.notes))
     progress = Progress()
@@ -68,10 +68,13 @@ def main(arguments: Namespace) -> int:
     return int(not any(run.is_sound for runs in outcomes.values() for run in runs))
 
 
-def ros_engine() -> Engine:
-    """What runs a fleet as ROS 2 nodes. It is imported late, as the simulator needs no ROS."""
-    from dpbm_ros.ros.local import run_locally
-
+def ros_engine(cases: Sequence[Case] = ()) -> Engine:
+    """What runs a fleet as ROS 2 nodes, if ROS is installed and these cases fit one machine."""
+    with needing_ros():
+        from dpbm_ros.ros.local import run_locally
+        from dpbm_ros.ros.plan import share_out
+    for case in cases:
+        share_out(case.configs[0])
     return run_locally
 
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from dpbm_ros.analysis.compare.folder import write
+from dpbm_ros.cli.compare import ros_engine
 from dpbm_ros.cli.options import add_overrides
 from dpbm_ros.errors import InputError
 from dpbm_ros.fleet.file import parse_setting
@@ -48,6 +49,8 @@ def _parser() -> ArgumentParser:
 
 def _reproduce(arguments: Namespace, grids: Grids) -> None:
     out, rate = arguments.out, parse_setting("run.rate_hz", arguments.ros_rate)
+    if arguments.ros:
+        ros_engine()  # so that a missing ROS is said before the long simulations
     store = Store(arguments.data, out, arguments.set)
     study = simulate(store, grids)
     over_ros: Entries = {}

@@ -1,7 +1,6 @@
 """A comparison's output folder: table.csv, curves.csv, figure.png and cases/."""
 
 import logging
-import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -17,12 +16,7 @@ _OUTPUTS = ("table.csv", "curves.csv", "figure.png", "cases")
 
 def start_folder(out: Path | None, cases: Sequence[Case]) -> Path:
     """Take `out`, or a new folder, and write each case's resolved fleet file into it."""
-    folder = claim_folder(out, f"{Path(cases[0].configs[0].source).stem}-compare")
-    if held := [output for output in _OUTPUTS if os.path.lexists(folder / output)]:
-        raise InputError(
-            f"{folder} already holds {', '.join(held)}, which would be overwritten. "
-            "Choose another folder with --out."
-        )
+    folder = claim_folder(out, f"{Path(cases[0].configs[0].source).stem}-compare", _OUTPUTS)
     for number, case in enumerate(cases, start=1):
         name = re.sub(r"[^\w.]+", "_", case.name, flags=re.ASCII).strip("_.")[:80]
         write(folder / "cases" / f"{number}-{name}.yaml", to_yaml(case.configs[0]))
