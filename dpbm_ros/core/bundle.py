@@ -72,4 +72,4 @@ class Bundle:
 
     def _set_newest(self, point: Point) -> None:
         self._slopes[0] = point.gradient
-        self._offsets[0] = point.value - point.gradient @ point.x
+        self._offsets[0] = point.value - point.gradient.dot(point.x)

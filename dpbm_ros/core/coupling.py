@@ -37,7 +37,7 @@ class Penalty:
 
     def _keep(self, neighbours: Neighbours, rows: Matrix) -> None:
         """Store the multipliers of the links that are up. A link that is down carries no force."""
-        self.duals = np.zeros_like(self.duals)
+        self.duals = np.zeros(self.duals.shape)
         self.duals[neighbours.slots] = rows
 
 
@@ -65,7 +65,7 @@ class Multipliers(Penalty):
         return 2 * float(springs.sum())
 
     def _flows(self, neighbours: Neighbours) -> Matrix:
-        return (self.duals[neighbours.slots] - neighbours.duals) / 2
+        return (self.duals.take(neighbours.slots, axis=0) - neighbours.duals) / 2
 
 
 class ExtraMultipliers(Penalty):
@@ -95,4 +95,4 @@ class ExtraMultipliers(Penalty):
         return np.zeros_like(neighbours.duals)
 
     def _flows(self, neighbours: Neighbours) -> Matrix:
-        return self.duals[neighbours.slots] - neighbours.duals  # one of the two is always 0
+        return self.duals.take(neighbours.slots, axis=0) - neighbours.duals  # one is always 0

@@ -1,48 +1,126 @@
-"""The fleet's running estimate of the curvature of F, which gives every quantity its scale."""
+"""What the fleet learns of the problem's scale as it goes. It sets α, and gauges the residual."""
+
+import math
 
 import numpy as np
 
-from dpbm_ros.core.contracts import Vector
+from dpbm_ros.core.contracts import Matrix, Vector
 from dpbm_ros.core.neighbours import Neighbours
 from dpbm_ros.core.oracle import Point
 
-ALPHA_CURVATURE = 5.0  # α times the curvature, under alpha: auto
+# The places in `scales`. A robot whose TYPICAL is 0 has no estimates yet.
+TYPICAL = 0  # the curvature of f along single steps
+SLOW = 1  # the curvature of f along the drift of many steps, where the remaining error lies
+SPAN = 2  # about how many links the multipliers must carry a force across
+REACH = 3  # the size that x has had
+ROUNDS = 4  # exchanges so far; delays slow this clock
+ESTIMATES = 5  # a scout's position may follow them
+
+ARBITRARY = 1e-6  # the curvature of a fleet without data, where any value serves
+FLATTEST = 1e-4  # SLOW counts as at least this share of TYPICAL
+LONGEST_SPAN = 100.0
 
 
 class Curvature:
-    """Each robot blends the curvature along its own steps with its neighbours' estimates."""
+    """Each robot averages its estimates with its neighbours', and corrects them by its own steps.
 
-    size = 2
+    Under alpha: auto, 1/α = TYPICAL · SPAN / 2. Softer links leave the multipliers lagging, and
+    stiffer ones hold back the motion that the robots have in common.
+    """
 
-    def __init__(self) -> None:
-        self.scales: Vector = np.zeros(self.size)  # sent to neighbours; replaced, never written to
-        self._steps = 0
+    def __init__(self, spare: int = 0) -> None:
+        self.restore(np.zeros(ESTIMATES + spare))
+
+    def restore(self, scales: Vector) -> None:
+        """Go on from these estimates, with no memory of earlier steps."""
+        self.scales = scales  # sent to neighbours; replaced, never written to
+        self._moves, self._turns, self._shifts = Drift(), Drift(), Drift()  # of x, ∇f and y
 
     @property
-    def recent(self) -> float:
-        """The curvature along the latest steps, where the remaining error lies."""
-        return float(max(self.scales[1], 1e-6 * self.scales[0]))
+    def slow(self) -> float:
+        """The curvature that turns a force into a distance from the solution."""
+        return float(max(self.scales[SLOW], FLATTEST * self.scales[TYPICAL]))
 
-    def begin(self, start: Point) -> None:
-        """Before any step: the curvature of a parabola that falls from `start` to zero."""
-        if not self.scales.any():
-            slope = start.gradient @ start.gradient
-            guess = slope / (2 * abs(start.value)) if start.value else np.sqrt(slope)
-            self.scales = np.full(self.size, guess)
+    @property
+    def reach(self) -> float:
+        """The size that x has had."""
+        return float(self.scales[REACH])
+
+    def begin(self, start: Point, neighbours: Neighbours) -> None:
+        """A first guess: a parabola that falls from `start` to zero, or else the neighbours'."""
+        if self.scales[TYPICAL]:
+            return
+        if slope := start.gradient.dot(start.gradient):
+            self._guess(slope / (2 * abs(start.value)) if start.value else math.sqrt(slope))
+        else:
+            self._set(*neighbours.scales[:, :ESTIMATES].max(axis=0, initial=0.0))
 
     def springs(self, neighbours: Neighbours) -> Vector:
-        """w_ij / α for each link, with α chosen from the estimates at its two ends."""
-        curvature = (self.scales[0] + neighbours.scales[:, 0]) / 2
-        return neighbours.weights * curvature / ALPHA_CURVATURE
+        """w_ij / α for each link, with 1/α the mean of what its two ends would choose."""
+        own = self.scales[TYPICAL] * self.scales[SPAN] or ARBITRARY
+        theirs = neighbours.scales[:, TYPICAL] * neighbours.scales[:, SPAN]
+        return neighbours.weights * (own + np.where(theirs, theirs, own)) / 4
 
-    def update(self, start: Point, end: Point, neighbours: Neighbours) -> None:
-        """Take in one step, between two points of the same loss or batch."""
-        scales = self.scales + neighbours.weights @ (neighbours.scales - self.scales)
-        move = end.x - start.x
-        moved = move @ move
-        if moved > 1e-24 * (end.x @ end.x) + 1e-290:
-            self._steps += 1
-            secant = max(float((end.gradient - start.gradient) @ move / moved), 0.0)
-            rates = np.array([2 / (2 + self._steps), 0.1])
-            scales += rates * (secant - scales)
-        self.scales = scales
+    def update(
+        self, start: Point, end: Point, shift: Matrix | None, neighbours: Neighbours
+    ) -> None:
+        """Take in a step on one loss or batch and, under alpha: auto, the change of multipliers."""
+        move, turn = end.x - start.x, end.gradient - start.gradient
+        moved, size = move.dot(move), math.sqrt(end.x.dot(end.x))
+        has_moved = moved > 1e-24 * size**2 + 1e-290
+        if not self.scales[TYPICAL]:
+            if not has_moved:
+                return
+            self._guess(ARBITRARY)
+        weights = neighbours.weights * (neighbours.scales[:, TYPICAL] > 0)
+        blend = self.scales + weights.dot(neighbours.scales - self.scales)
+        typical, slow, span, reach, rounds = blend[:ESTIMATES].tolist()
+        reach, rounds = max(reach, size, math.sqrt(moved)), rounds + 1
+        moves, turns = self._moves.add(move), self._turns.add(turn)
+        if has_moved:
+            slow += (_secant(moves, turns) - slow) / 10
+            # Where f is flat, or h holds x back, ‖∇f‖ / ‖x‖ stands in for the curvature.
+            slope = math.sqrt(end.gradient.dot(end.gradient))
+            if sample := max(turn.dot(move) / moved, 0.3 * slope / reach):
+                typical += (sample - typical) * max(2 / (2 + rounds), 0.02)
+        if shift is not None:
+            span = _adjust_span(span, self._shifts.add(shift), neighbours)
+        self._set(typical, slow, span, reach, rounds)
+
+    def _guess(self, curvature: float) -> None:
+        self._set(curvature, curvature, 1.0, 0.0, 0.0)
+
+    def _set(self, *estimates: float) -> None:
+        self.scales = self.scales.copy()
+        self.scales[:ESTIMATES] = estimates
+
+
+class Drift:
+    """A fading sum of changes, over the last quarter of the run or 100 updates. Jitter cancels."""
+
+    def __init__(self) -> None:
+        self._total: Vector | float = 0.0
+        self._count = 0
+
+    def add(self, change: Vector) -> Vector:
+        """The sum, with this change."""
+        self._count += 1
+        self._total = total = change + min(self._count / (self._count + 4), 0.99) * self._total
+        return total
+
+
+def _secant(move: Vector, turn: Vector) -> float:
+    return float(max(turn.dot(move), 0.0) / (move.dot(move) + 1e-300))
+
+
+def _adjust_span(span: float, shifts: Matrix, neighbours: Neighbours) -> float:
+    """Nudge the span towards the ratio of the force that passes through to the force that stays.
+
+    For the slowest way in which a fleet can disagree, that ratio is 1 / √λ₂(I − W).
+    """
+    net = shifts.sum(axis=0)
+    passing = (np.einsum("jk,jk->j", shifts, shifts)[neighbours.slots] / neighbours.weights).sum()
+    staying = span**2 * net.dot(net)
+    if not 0 < passing < math.inf:
+        return span
+    return min(span * math.exp(0.15 * (passing - staying) / (passing + staying)), LONGEST_SPAN)

@@ -1,17 +1,18 @@
 """The Decentralized Proximal Bundle Method, as one robot runs it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
+from dpbm_ros.core import scout
 from dpbm_ros.core.bundle import Bundle, Model
 from dpbm_ros.core.contracts import Loss, Matrix, Regularizer, Vector
 from dpbm_ros.core.coupling import Penalty
 from dpbm_ros.core.curvature import Curvature
 from dpbm_ros.core.neighbours import Neighbours
 from dpbm_ros.core.oracle import Oracle, Point
-from dpbm_ros.core.residual import Residual, disagreement, norm, stationarity
+from dpbm_ros.core.residual import Residual, norm, relative, spread, stationarity
 from dpbm_ros.core.step_size import Backtracking, FixedStep, Trial
 from dpbm_ros.core.subproblem import solve
 from dpbm_ros.errors import DivergenceError, LossError
@@ -35,20 +36,20 @@ class Method:
     model: Model
     cuts: int
     relaxation: float = 1.0  # the share of each step that is taken
-    curvature: Curvature = field(default_factory=Curvature)
+    scouts: bool = False  # whether to seek a point that meets all robots' constraints
 
     def __post_init__(self) -> None:
         self.x: Vector = np.zeros(self.oracle.loss.dimension)  # replaced, never written to
+        self.curvature = Curvature(spare=self.x.size + 1 if self.scouts else 0)
         self.updates = 0
         self.gamma = 0.0
-        self._largest_norm = 0.0
         self._cuts: tuple[Point, Bundle] | None = None
 
     def step(self, neighbours: Neighbours, number: int) -> None:
         """One update, from the newest value of each neighbour. `number` seeds its batch."""
         here, bundle = self._prepare()
-        self.curvature.begin(here)
-        springs = self._springs(neighbours)
+        self.curvature.begin(here, neighbours)
+        springs, duals = self._springs(neighbours), self.coupling.duals
         pull = self.coupling.advance(self.x, neighbours, springs)
         trial = self.step_size.search(
             lambda gamma: self._try_step(gamma, pull, bundle),
@@ -56,7 +57,10 @@ class Method:
             self.coupling.stiffness(springs),
         )
         there = _require_sound(trial.point)
-        self.curvature.update(here, there, neighbours)
+        shift = self.coupling.duals - duals if self.alpha == "auto" else None
+        self.curvature.update(here, there, shift, neighbours)
+        if self.scouts:
+            self.curvature.scales = scout.advance(self.curvature.scales, neighbours, self.h)
         if self.oracle.stochastic:
             there = self._first_cut(there.x, number)
         bundle.update(there, trial.weights)
@@ -67,20 +71,20 @@ class Method:
         here, _ = self._prepare()
         springs = self._springs(neighbours)
         gradient = here.gradient + self.coupling.force(self.x, neighbours, springs)
-        distance = stationarity(self.x, gradient, self.h, self.curvature.recent)
-        spread, slack = disagreement(self.x, neighbours, springs, self.h)
+        distance = stationarity(self.x, gradient, self.h, self.curvature.slow)
+        apart = slack = spread(self.x, neighbours.x)
         if self.coupling.exact:
-            distance = max(distance, spread)
-        # Where the solution is 0, no error is small beside ‖x‖: the path there gives the scale.
-        size = norm(self.x)
-        self._largest_norm = max(self._largest_norm, size)
-        size = max(size, 1e-6 * self._largest_norm, 1e-300)
-        return Residual(distance / size if distance < size else 1.0, spread, slack)
+            distance = max(distance, apart)
+        if self.scouts:
+            apart, slack = scout.examine(self.curvature.scales, neighbours, self.h)
+            if not self.coupling.exact:  # no rest until it is clear that the constraints meet
+                distance = max(distance, apart / 1000)
+        return Residual(relative(distance, self.x, self.curvature.reach), apart, slack)
 
     def move_to(self, x: Vector, duals: Matrix, scales: Vector) -> None:
         """Go on from another state."""
-        self.x, self.coupling.duals, self.curvature.scales = x, duals, scales
-        self._cuts = None
+        self.x, self.coupling.duals, self._cuts = x, duals, None
+        self.curvature.restore(scales)
 
     def join(self, neighbours: Neighbours) -> None:
         """Go on from where the neighbours are, with the multipliers that balance theirs."""

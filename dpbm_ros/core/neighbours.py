@@ -12,4 +12,4 @@ class Neighbours(NamedTuple):
     weights: Vector  # w_ij
     x: Matrix  # x_j
     duals: Matrix  # y_ji, if the method has multipliers
-    scales: Matrix  # their estimates of curvature
+    scales: Matrix  # their estimates of the problem's scale

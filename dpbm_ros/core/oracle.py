@@ -18,7 +18,7 @@ class Point(NamedTuple):
     @property
     def finite(self) -> bool:
         """Whether f has not overflowed here."""
-        return math.isfinite(self.value + self.gradient @ self.gradient)
+        return math.isfinite(self.value + self.gradient.dot(self.gradient))
 
 
 class Oracle:

@@ -5,16 +5,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dpbm_ros.core.contracts import Regularizer, Vector
-from dpbm_ros.core.neighbours import Neighbours
+from dpbm_ros.core.contracts import Matrix, Regularizer, Vector
+
+MARGIN = 10.0  # the true error was seen at up to twice the distance that a robot measures
+SMALLEST = 1e-4  # x counts as at least this share of the size it has had, so that x* may be 0
 
 
 class Residual(NamedTuple):
     """The optimality conditions at one robot."""
 
-    relative: float = 1.0  # an estimate of ‖x − x*‖ / ‖x‖, capped at 1
-    spread: float = 0.0  # distance to the furthest neighbour
-    slack: float = 0.0  # how far the constraints would let x move towards its neighbours
+    relative: float = 1.0  # a cautious estimate of ‖x − x*‖ / ‖x‖, capped at 1
+    spread: float = 0.0  # distance to the furthest neighbour; between scouts, if there are any
+    slack: float = 0.0  # how far the constraints would let a scout move towards its neighbours
+
+
+def relative(distance: float, x: Vector, reach: float) -> float:
+    """The distance to the solution beside the size of x, with a margin."""
+    size = max(norm(x), SMALLEST * reach, 1e-300)
+    return MARGIN * distance / size if MARGIN * distance < size else 1.0
 
 
 def stationarity(x: Vector, gradient: Vector, h: Regularizer, curvature: float) -> float:
@@ -26,19 +34,12 @@ def stationarity(x: Vector, gradient: Vector, h: Regularizer, curvature: float) 
     return norm(x - h.prox(x - step * gradient, step))
 
 
-def disagreement(
-    x: Vector, neighbours: Neighbours, springs: Vector, h: Regularizer
-) -> tuple[float, float]:
-    """The spread and the slack. Spread without slack, fleet-wide, proves constraints disjoint."""
-    if not springs.any():
-        springs = neighbours.weights
-        if not springs.size:
-            return 0.0, 0.0
-    towards = neighbours.x - x
-    spread = math.sqrt(np.einsum("jk,jk->j", towards, towards).max())
-    return spread, norm(h.prox(x + springs @ towards / springs.sum(), 0.0) - x)
+def spread(x: Vector, others: Matrix) -> float:
+    """max_j ‖x_j − x‖."""
+    towards = others - x
+    return math.sqrt(np.einsum("jk,jk->j", towards, towards).max(initial=0.0))
 
 
 def norm(x: Vector) -> float:
     """‖x‖."""
-    return math.sqrt(x @ x)
+    return math.sqrt(x.dot(x))

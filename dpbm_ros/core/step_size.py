@@ -72,11 +72,11 @@ class Backtracking:
         """β_k, or None if x has not moved by more than its own rounding."""
         end = trial.point
         move = end.x - start.x
-        moved, size = move @ move, end.x @ end.x
+        moved, size = move.dot(move), end.x.dot(end.x)
         if moved <= ROUNDING**2 * size + 1e-290:
             return None
-        secant = max((end.gradient - start.gradient) @ move / moved, 0.0)
-        noise = ROUNDING * (abs(end.value) + math.sqrt(size * (end.gradient @ end.gradient)))
+        secant = max((end.gradient - start.gradient).dot(move) / moved, 0.0)
+        noise = ROUNDING * (abs(end.value) + math.sqrt(size * end.gradient.dot(end.gradient)))
         if secant * moved < 100 * noise:
             # f − m is rounding noise this close to the optimum, but gradients still differ.
             return float(min(secant, self._largest_beta or secant))

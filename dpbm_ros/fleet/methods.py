@@ -9,7 +9,8 @@ from dpbm_ros.core.method import Method
 from dpbm_ros.core.oracle import Oracle
 from dpbm_ros.core.step_size import Backtracking, FixedStep
 from dpbm_ros.fleet.settings import AlgorithmSettings, Config
-from dpbm_ros.problems.catalog import LocalCost
+from dpbm_ros.problems.catalog import LOSSES, LocalCost
+from dpbm_ros.problems.settings import RegularizerSettings
 
 
 class Recipe(NamedTuple):
@@ -53,6 +54,15 @@ def make_method(config: Config, index: int, neighbours: Sequence[int], cost: Loc
         model=MODELS[settings.model] if recipe.bundle else Model(),
         cuts=settings.cuts,
         relaxation=relaxation,
+        scouts=may_hide_constraints(config),
+    )
+
+
+def may_hide_constraints(config: Config) -> bool:
+    """Whether a robot may have a user's prox, which goes with no regularizer of the fleet file."""
+    problem = config.problem
+    return problem.loss not in LOSSES and RegularizerSettings() in (
+        problem.regularizers.get(name, problem.regularizer) for name in config.fleet.robots
     )
 
 
