@@ -55,7 +55,7 @@ class Agent:
         self._revision = self._calm = 0
         self._assessed: object = None
         self._answer: tuple[int, Cost] | None = None
-        self._reminded = -math.inf
+        self._reminded = 1.0 - REMINDER
         if resume:
             self._origin = Origin.CHECKPOINT
             self.method.move_to(resume.x, resume.duals, resume.scales)

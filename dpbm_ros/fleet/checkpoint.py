@@ -63,8 +63,8 @@ class Checkpoint:
         if not self.path.exists():
             return None
         try:
-            saved = self._read()
-        except Exception as error:  # a damaged archive raises almost anything
+            saved = read_checkpoint(self.path)
+        except Exception as error:
             self._set_aside(f"is damaged or of another format ({error})", notices)
             return None
         if _identity(saved.iterate) != _identity(like):
@@ -73,23 +73,25 @@ class Checkpoint:
         notices.info(f"resumed from {self.path}, after {saved.iterate.header.updates} updates")
         return saved
 
-    def _read(self) -> Saved:
-        with self.path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
-            if arrays["format"] != FORMAT:
-                raise ValueError(f"format {arrays['format']}")
-            sections = tuple((name, size) for name, size in json.loads(arrays["sections"].item()))
-            iterate = unpack_iterate(Packet(sections, arrays["data"]))
-            if "features" not in arrays:
-                return Saved(iterate, None)
-            rows = arrays["features"]
-            if rows.dtype == np.uint8:
-                rows = sparse.load_npz(io.BytesIO(rows.tobytes()))
-            return Saved(iterate, (rows, arrays["labels"]))
-
     def _set_aside(self, fault: str, notices: Notices) -> None:
         places = (self.path.with_suffix(f".set-aside-{number}") for number in count(1))
         aside = self.path.rename(next(place for place in places if not place.exists()))
         notices.warn(f"{self.path} {fault}: moved it to {aside.name}, and started without it")
+
+
+def read_checkpoint(path: Path) -> Saved:
+    """What a file holds. A damaged one raises almost anything."""
+    with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+        if arrays["format"] != FORMAT:
+            raise ValueError(f"format {arrays['format']}")
+        sections = tuple((name, size) for name, size in json.loads(arrays["sections"].item()))
+        iterate = unpack_iterate(Packet(sections, arrays["data"]))
+        if "features" not in arrays:
+            return Saved(iterate, None)
+        rows = arrays["features"]
+        if rows.dtype == np.uint8:
+            rows = sparse.load_npz(io.BytesIO(rows.tobytes()))
+        return Saved(iterate, (rows, arrays["labels"]))
 
 
 def _identity(iterate: Iterate) -> object:

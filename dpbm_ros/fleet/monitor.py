@@ -60,6 +60,7 @@ class Monitor:
         self._pending: Measurement | None = None
         self._last: Measurement | None = None
         self._measured: object = None
+        self._told: tuple[str, ...] = ()
         self._ticks, self._moved_at, self._answer_time = 0, 0.0, ANSWER_TIME
         self._ending: tuple[Verdict, dict[str, RobotResult]] | None = None
 
@@ -88,7 +89,8 @@ class Monitor:
         if not self._ending and (verdict := self._own_verdict(now)):
             self._answer_time = LAST_ANSWER_TIME
             return messages + self._end(verdict, now)
-        if not (self._ending or self._pending or self._ticks % self._ticks_apart):
+        is_due = not (self._ticks % self._ticks_apart or self.roster.is_gathering(now))
+        if is_due and not (self._ending or self._pending):
             self._measure(now)
         self._ticks += 1
         return messages + self._ask()
@@ -134,7 +136,8 @@ class Monitor:
     def _own_verdict(self, now: float) -> Verdict | None:
         before, self.standing = self.standing, judge(self._config, self.roster, now)
         phase, verdict, troubles = self.standing
-        if troubles != before.troubles and now > self._config.run.neighbour_timeout:
+        if troubles != self._told and not self.roster.is_gathering(now):
+            self._told = troubles
             report = self.notices.warn if troubles else self.notices.info
             report(" ".join(troubles) or "The fleet is whole.")
         if phase == Phase.DONE != before.phase and now < self._not_before:

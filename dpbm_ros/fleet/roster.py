@@ -19,7 +19,7 @@ class Roster:
         self.graph = graph
         self.latest: dict[int, Iterate] = {}
         self.statuses: dict[str, Status] = {}
-        self._timeout = timeout
+        self._timeout, self._first_heard = timeout, 0.0
         self._streams = [Stream(timeout) for _ in graph.names]
         self._earlier_bytes = [0] * len(graph.names)
 
@@ -27,6 +27,8 @@ class Roster:
         """Take in a message, and say if it is the robot's newest. May raise RefusedError."""
         header = iterate.header
         self._streams[header.robot].accept(header, now)
+        if not self.latest:
+            self._first_heard = now
         if before := self.latest.get(header.robot):
             if before.header.boot != header.boot:
                 self._earlier_bytes[header.robot] = self.bytes_sent(header.robot)
@@ -34,6 +36,10 @@ class Roster:
                 return False
         self.latest[header.robot] = iterate
         return True
+
+    def is_gathering(self, now: float) -> bool:
+        """Whether it is too early to miss the robots that have not been heard."""
+        return len(self.latest) < len(self._streams) and now < self._first_heard + self._timeout
 
     def heard(self, now: float) -> dict[int, Iterate]:
         """The robots that are not silent, by rising index."""

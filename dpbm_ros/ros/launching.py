@@ -13,6 +13,7 @@ from launch.launch_context import LaunchContext
 from launch.launch_description import LaunchDescription
 from launch_ros.actions import Node
 
+from dpbm_ros.analysis.bags import recorded_settings
 from dpbm_ros.analysis.runs import Run
 from dpbm_ros.errors import InputError
 from dpbm_ros.fleet.file import load_config
@@ -79,12 +80,13 @@ def start_robot(arguments: Arguments) -> list[Action]:
 
 def start_replay(arguments: Arguments) -> list[Action]:
     """A bag's player and a monitor."""
+    config = load_config(arguments["config"] or recorded_settings(Path(arguments["bag"])))
     command = [*DPBM, "play", arguments["bag"], "--child", "--speed", arguments["speed"]]
     command += ["--config", arguments["config"]] if arguments["config"] else []
     scratch = tempfile.TemporaryDirectory(prefix="dpbm-")
     atexit.register(scratch.cleanup)
     variables = loopback_environment(Path(scratch.name)) if _switch(arguments, "loopback") else {}
-    return [_node("player", command, additional_env=variables)]
+    return [_node("player", command, namespace=config.fleet.name, additional_env=variables)]
 
 
 def _node(label: str, command: Sequence[str], **options: Any) -> Node:

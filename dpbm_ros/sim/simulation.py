@@ -45,7 +45,7 @@ class Simulation:
             self._at(stop.at, self._kill, graph.names.index(stop.robot))
             if stop.restart is not None:
                 self._at(stop.restart, self._start, graph.names.index(stop.robot))
-        self._at(0.5 / config.run.rate_hz, self._watch)
+        self._at(0.99 / config.run.rate_hz, self._watch)  # just before any update
 
     def run(self) -> Result:
         """Go on until the monitor has its verdict."""
