@@ -84,7 +84,8 @@ class Curvature:
             if sample := max(turn.dot(move) / moved, 0.3 * slope / reach):
                 typical += (sample - typical) * max(2 / (2 + rounds), 0.02)
         if shift is not None:
-            span = _adjust_span(span, self._shifts.add(shift), neighbours)
+            inertia = (typical * span / 2) ** 2 * moves.dot(moves)
+            span = _adjust_span(span, self._shifts.add(shift), inertia, neighbours)
         self._set(typical, slow, span, reach, rounds)
 
     def _guess(self, curvature: float) -> None:
@@ -113,14 +114,16 @@ def _secant(move: Vector, turn: Vector) -> float:
     return float(max(turn.dot(move), 0.0) / (move.dot(move) + 1e-300))
 
 
-def _adjust_span(span: float, shifts: Matrix, neighbours: Neighbours) -> float:
+def _adjust_span(span: float, shifts: Matrix, inertia: float, neighbours: Neighbours) -> float:
     """Nudge the span towards the ratio of the force that passes through to the force that stays.
 
-    For the slowest way in which a fleet can disagree, that ratio is 1 / √λ₂(I − W).
+    For the slowest way in which a fleet can disagree, that ratio is 1 / √λ₂(I − W). `inertia`, the
+    squared force that moves x, counts against it: stiffer links would only slow that motion.
     """
-    net = shifts.sum(axis=0)
-    passing = (np.einsum("jk,jk->j", shifts, shifts)[neighbours.slots] / neighbours.weights).sum()
-    staying = span**2 * net.dot(net)
-    if not 0 < passing < math.inf:
+    net, weights = shifts.sum(axis=0), neighbours.weights
+    passing = np.einsum("jk,jk->j", shifts, shifts).take(neighbours.slots).dot(1 / weights)
+    staying = span**2 * net.dot(net) + weights.sum() * inertia
+    if not (passing and math.isfinite(passing + staying)):
         return span
-    return min(span * math.exp(0.15 * (passing - staying) / (passing + staying)), LONGEST_SPAN)
+    span *= math.exp(0.1 * (passing - staying) / (passing + staying))
+    return min(max(span, 1 / LONGEST_SPAN), LONGEST_SPAN)
