@@ -1,14 +1,16 @@
 """Seeded problems on which robots hold different data, and their optima from CVXPY."""
 
+import runpy
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import cvxpy as cp
 import numpy as np
 
 from dpbm_ros.fleet.file import load_config
 from dpbm_ros.fleet.graph import TOPOLOGIES, Graph
-from dpbm_ros.problems.catalog import make_cost
+from dpbm_ros.problems.catalog import LocalCost, make_cost
 from dpbm_ros.problems.data import Shard
 from dpbm_ros.sim.simulation import Simulation
 
@@ -16,6 +18,15 @@ LOSSES = ("least_squares", "logistic", "huber", "landmarks")
 REGULARIZERS = ("none", "l1", "l2", "elastic", "box", "ball", "mixed")
 RATE = 20  # the default run.rate_hz
 DELTA = 0.5
+BAD_NETWORK = {"network.delay": [0, 20 / RATE], "network.loss": 0.3}
+SIGHTINGS = Path(__file__).resolve().parents[1] / "examples" / "mrclam" / "sightings.py"
+# F* from liblinear, the normal equations and an accelerated gradient method.
+PUBLIC_OPTIMA = {
+    "heart_scale": 0.3602572732,
+    "red wine": 0.2083893319,
+    "MRCLAM 6": 0.0132376438,
+    "Covertype": 0.5608561776,
+}
 
 
 @dataclass
@@ -27,6 +38,7 @@ class Case:
     regularizers: list  # the fleet file's section for each robot
     topology: str = "ring"
     settings: dict = field(default_factory=dict)  # by dotted key
+    scale: float = 1.0  # multiplies f + h
 
     @property
     def dimension(self):
@@ -53,9 +65,13 @@ class Case:
 
     def costs(self):
         config = self.config()
+        shards = [Shard(*rows, (), "case", ()) for rows in self.rows]
+        costs = [make_cost(config.problem, config.fleet.robots, *own) for own in enumerate(shards)]
+        if self.scale == 1:
+            return costs
         return [
-            make_cost(config.problem, config.fleet.robots, i, Shard(*rows, (), "case", ()))
-            for i, rows in enumerate(self.rows)
+            LocalCost(Scaled(f, self.scale), replace(h, l1=self.scale * h.l1, l2=self.scale * h.l2))
+            for f, h, _ in costs
         ]
 
     def simulation(self, **overrides):
@@ -83,6 +99,15 @@ class Case:
             warnings.simplefilter("ignore")  # Clarabel stops at rounding, and says so
             problem.solve(cp.CLARABEL, tol_gap_abs=1e-13, tol_gap_rel=1e-13, tol_feas=1e-13)
         return np.array([x.value for x in xs], dtype=float)
+
+
+class Scaled:
+    """A loss, multiplied."""
+
+    def __init__(self, loss, factor):
+        self.dimension, self.size, self.lower_bound = loss.dimension, 0, 0.0
+        self.value = lambda x: factor * loss.value(x)
+        self.evaluate = lambda x: tuple(factor * part for part in loss.evaluate(x))
 
 
 def cvxpy_loss(loss, features, labels, x):
@@ -139,6 +164,43 @@ def random_case(seed):
         "network.loss": float(random.choice([0, 0.1, 0.3, 0.5])),
     }
     return case
+
+
+def public_fleet(name, locate, scratch):
+    """The fleet file of a public data set, split unevenly. `locate` finds a file by its name."""
+    if name == "MRCLAM 6":
+        runpy.run_path(str(SIGHTINGS))["write_tables"](locate("mrclam6"), scratch)
+        robots = [f"robot_{number}" for number in range(1, 6)]
+        options = {"landmarks": list(range(6, 21)), "delta": 0.2}
+        data = {"path": str(scratch / "{robot}.csv")}
+        problem = {"loss": "landmarks", "options": options, "data": data}
+    else:
+        robots, file, data = {
+            "heart_scale": (5, "libsvm/heart_scale", {}),
+            "red wine": (4, "csv/winequality-red.csv", {"scale": "standard", "intercept": True}),
+            "Covertype": (20, "covertype/covtype.data.xz", {"scale": "minmax", "positive": 2}),
+        }[name]
+        logistic = {"loss": "logistic", "regularizer": {"l1": 1e-3}}
+        problem = {"loss": "least_squares"} if name == "red wine" else logistic
+        problem["data"] = {"path": str(locate(file)), "split": "blocks", **data}
+    return {"fleet": {"robots": robots}, "problem": problem, "algorithm": {"method": "dpbm_exact"}}
+
+
+def rounds_until(simulation, reached, most):
+    """Run until `reached(iterates)`, and count the updates. None if `most` periods are too few."""
+    for period in range(1, most + 1):
+        simulation.advance((period - 0.5) / RATE)
+        if reached(iterates(simulation)):
+            return max(agent.method.updates for agent in simulation.agents.values())
+        if simulation.monitor.verdict:
+            break
+    return None
+
+
+def rounds_to_accuracy(case, optimum, most, **algorithm):
+    """Lock-step rounds until every robot is within 1e-4 of x*, relative to its size."""
+    simulation = case.simulation(algorithm=algorithm, run={"mode": "sync", "tolerance": 0})
+    return rounds_until(simulation, lambda xs: relative_error(xs, optimum) <= 1e-4, most)
 
 
 def relative_error(iterates, optimum):
