@@ -10,6 +10,7 @@ BENCHMARKS = {  # a module of this package, and what it measures
     "covertype": "a simulated run beside dense numpy",
     "subproblem": "the subproblem beside a matrix product, FISTA and CVXPY",
     "scaling": "ten times the rows, features or robots, and a fleet of 1000",
+    "bags": "the analysis of a million messages beside bare iteration",
 }
 
 

@@ -14,7 +14,7 @@ from dpbm_ros.fleet.settings import Config
 from dpbm_ros.problems.data import Shard
 from dpbm_ros.sim.simulation import Simulation
 
-ROUNDS = 30
+ROUNDS = 20
 ABOUT_TEN = 12
 
 

@@ -187,3 +187,15 @@ def test_the_small_quadratic_meets_its_optimality_conditions(rank):
 def test_the_projection_on_the_simplex():
     assert project(np.array([0.5, 0.9, -3.0])) == pytest.approx([0.3, 0.7, 0])
     assert project(np.array([1e20, 1e20, 0.0])) == pytest.approx([0.5, 0.5, 0])
+
+
+@pytest.mark.parametrize("heavy", [1, 1e9])
+def test_an_updated_hessian_equals_a_new_one_even_if_a_heavy_column_leaves(heavy):
+    random = np.random.default_rng(0)
+    rows, z = random.normal(size=(5, 10_000)), random.normal(size=10_000)
+    rows[:, 0] *= heavy
+    h = make_regularizer(REGULARIZERS["elastic_net"], len(z), False)
+    old, new = (h.prox_jacobian(np.append(first, z[1:] + first / 9), 1.0) for first in (1, 0))
+    differences = (rows - rows[0])[:, new.free]
+    expected = differences @ differences.T / 1.5
+    assert new.updated_gram(rows, old, old.gram(rows)) == pytest.approx(expected, rel=1e-12)

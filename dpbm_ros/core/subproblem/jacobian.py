@@ -19,12 +19,13 @@ class Jacobian(NamedTuple):
 
     def gram(self, rows: Matrix) -> Matrix:
         """D J Dᵀ, where D is the rows less the first of them."""
-        scale = self.free.astype(float) if self.scale is None else self.free * self.scale
+        scale = self.free if self.scale is None else self.free * self.scale
         normal = self.normal
         if len(scale) > BLOCK and 2 * np.count_nonzero(self.free) < len(scale):
             columns = self.free.nonzero()[0]
             rows, scale = rows.take(columns, axis=1), scale[columns]
             normal = None if normal is None else normal[columns]
+        scale = scale.astype(float, copy=False)
         if normal is not None:
             along = rows.dot(scale * normal)[:, None]
         total = np.zeros((len(rows), len(rows)))

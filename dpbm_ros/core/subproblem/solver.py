@@ -22,22 +22,23 @@ def solve(
 ) -> Solution:
     """Minimize max(slopes @ z + offsets) + h(z) + ‖z − centre‖² / (2 step).
 
-    Row 0 is the newest cut, and wins wherever rounding cannot tell cuts apart. `start` is a guess
-    at the weights, of any non-negative sum. The search ends at a duality gap of `gap`, or else
-    where rounding ends it. Cuts that overflow never raise or warn: x may then not be finite.
+    Row 0 is the newest cut, and wins wherever rounding cannot tell cuts apart. `start` is Newton's
+    guess at the weights, of any non-negative sum. The search ends at a duality gap of `gap`, or
+    else where rounding ends it. Cuts that overflow never raise or warn: x may then not be finite.
     """
+    method = newton if issubclass(type(h), Semismooth) else fista
+    guess = np.ones(len(offsets)) if start is None else start
     with np.errstate(all="ignore"):
-        newest = np.zeros(len(offsets))
-        newest[0] = 1.0
-        z = centre - step * slopes[0]
+        if method is newton and np.count_nonzero(guess) > FEW and guess.sum() < np.inf:
+            weights = guess / guess.sum()
+            z = centre - (step * weights).dot(slopes)
+        else:
+            weights = np.zeros(len(offsets))
+            weights[0] = 1.0
+            z = centre - step * slopes[0]
         x = h.prox(z, step)
         values = slopes.dot(x) + offsets
-        if values.argmax() == 0:  # the newest cut alone is often the answer
-            return Solution(x, newest, values.item(0))
+        if weights[0] == 1 and values.argmax() == 0:  # the newest cut alone is often the answer
+            return Solution(x, weights, values.item(0))
         dual = Dual(slopes, offsets, centre, step, h, x)
-        point = dual.point(newest, z, x, values)
-        guess = np.ones(len(offsets)) if start is None else start
-        if point.gap > 0 and np.count_nonzero(guess) > FEW and guess.sum() < np.inf:
-            point = dual.at(guess / guess.sum())
-        method = newton if issubclass(type(h), Semismooth) else fista
-        return method(dual, point, gap or 0.0).solution()
+        return method(dual, dual.point(weights, z, x, values), gap or 0.0).solution()
