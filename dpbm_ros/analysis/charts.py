@@ -24,6 +24,7 @@ PALETTE = ("#2563eb", "#ea580c", "#059669", "#9333ea", "#db2777", "#0891b2", "#a
 BLUE, ORANGE = PALETTE[:2]
 INK, PALE = "#0f172a", "#bfdbfe"
 POINTS = 1000  # of a curve, or of all sightings
+SLICES = 30  # of time, over each of which the step sizes are summed up
 LIMIT = 1e100  # larger magnitudes overflow an axis
 _STYLE = {
     "svg.fonttype": "none",
@@ -54,6 +55,7 @@ class Chart(NamedTuple):
     caption: str
     svg: str
     legend: Legend = ()
+    wide: bool = False
 
 
 def draw_charts(result: Result, landmarks: "LandmarkMap | None") -> list[Chart]:
@@ -86,7 +88,7 @@ def _progress(result: Result) -> list[Chart | None]:
         _curve(axes, np.interp(updates, reached, across), abs(worst), ORANGE)
         if _curve(axes, across, np.abs(metrics.objective - np.float64(reference.objective)), BLUE):
             legend = [(BLUE, "the mean estimate"), (ORANGE, "the worst robot")]
-            gap = Chart("Gap", "|F − F*|, against a central solve.", _svg(axes), legend)
+            gap = Chart("Objective gap", "|F − F*|, against a central solve.", _svg(axes), legend)
     return [
         gap or chart("Objective", "F at the mean estimate.", metrics.objective, log=False),
         chart("Consensus error", "The furthest robot from the mean.", metrics.consensus_error),
@@ -100,17 +102,23 @@ def _step_sizes(result: Result) -> Chart | None:
     axes, legend = _axes("seconds"), []
     if len(steps) <= len(PALETTE):
         for colour, (robot, rows) in zip(PALETTE, steps.items(), strict=False):
-            if _curve(axes, rows[:, 0], rows[:, 2], colour, width=1.1):
+            parts = np.array_split(rows, min(len(rows), SLICES))
+            times, _, sizes = np.transpose([np.median(part, axis=0) for part in parts])
+            if _curve(axes, times, sizes, colour, width=1.3):
                 legend.append((colour, result.history.robots[robot]))
     else:
         times, _, sizes = np.vstack(list(steps.values())).T
-        slices = np.array_split(np.argsort(times), min(80, len(times) // len(steps)))
+        slices = np.array_split(np.argsort(times), min(SLICES, len(times) // len(steps)))
         middles = np.array([times[rows].mean() for rows in slices])
         low, median, high = np.transpose([np.quantile(sizes[rows], [0, 0.5, 1]) for rows in slices])
         axes.fill_between(middles, _shown(low, True), _shown(high, True), color=PALE, linewidth=0)
         if _curve(axes, middles, median, BLUE):
             legend = [(BLUE, "median"), (PALE, "range over robots")]
-    return Chart("Step size", "The γ of each update.", _svg(axes), legend) if legend else None
+    return (
+        Chart("Step size", "γ, as the median over a short time.", _svg(axes), legend)
+        if legend
+        else None
+    )
 
 
 def _map(result: Result, landmarks: "LandmarkMap | None") -> Chart | None:
@@ -120,7 +128,7 @@ def _map(result: Result, landmarks: "LandmarkMap | None") -> Chart | None:
     estimates = _shown(result.x).reshape(-1, 2)
     if not np.isfinite(estimates).any():
         return None
-    axes, legend = _axes("metres"), [(INK, "estimate")]
+    axes, legend = _axes("metres", wide=True), [(INK, "estimate")]
     if landmarks:
         legend += _draw_survey(axes, landmarks)
     axes.plot(*estimates.T, "o", color=INK, markersize=3.5)
@@ -128,11 +136,11 @@ def _map(result: Result, landmarks: "LandmarkMap | None") -> Chart | None:
     names = options.get("landmarks") if isinstance(options, dict) else None
     if len(estimates) <= 40:
         labels = names if isinstance(names, list) else range(len(estimates))
-        for name, place in zip(labels, estimates.tolist(), strict=False):
+        for name, (x, y) in zip(labels, estimates, strict=False):
             text = "".join(filter(str.isprintable, str(name)))[:20].replace("$", r"\$")
-            axes.annotate(text, place, xytext=(5, 4), textcoords="offset points", size=8)
+            axes.annotate(text, (x, y), xytext=(7, 6), textcoords="offset points", size=9)
     axes.set_aspect("equal", adjustable="datalim")
-    return Chart("Landmark map", "Where the fleet puts each landmark.", _svg(axes), legend)
+    return Chart("Landmark map", "Where the fleet puts each landmark.", _svg(axes), legend, True)
 
 
 def _draw_survey(axes: Axes, landmarks: "LandmarkMap") -> Legend:
@@ -141,16 +149,18 @@ def _draw_survey(axes: Axes, landmarks: "LandmarkMap") -> Legend:
     if len(groups) > len(PALETTE):
         groups = {"all robots": np.vstack(list(groups.values()))}
     for colour, (name, rows) in zip(PALETTE, groups.items(), strict=False):
-        axes.plot(*_shown(rows[::stride]).T, "s", color=colour, alpha=0.4, ms=2, mew=0)
+        axes.plot(*_shown(rows[::stride]).T, "s", color=colour, alpha=0.55, ms=2.6, mew=0)
         legend.append((colour, f"seen by {name}"))
     if landmarks.truth is not None:
-        axes.plot(*landmarks.truth.T, "o", color="#dc2626", fillstyle="none", markersize=8)
+        axes.plot(*landmarks.truth.T, "o", color="#dc2626", fillstyle="none", markersize=11)
         legend.append(("#dc2626", "true position"))
     return legend
 
 
-def _axes(label: str) -> Axes:
-    axes = Figure(figsize=(5.6, 3.2)).add_axes((0.115, 0.135, 0.865, 0.83))
+def _axes(label: str, wide: bool = False) -> Axes:
+    width, height = (9.0, 5.2) if wide else (5.6, 3.2)
+    box = 0.65 / width, 0.43 / height, 1 - 0.76 / width, 1 - 0.54 / height
+    axes = Figure(figsize=(width, height)).add_axes(box)
     axes.set_xlabel(label)
     return axes
 
@@ -181,10 +191,15 @@ def _svg(axes: Axes) -> str:
         if high < 100 * low:  # show at least two powers of ten
             axes.set_ylim(10 ** np.floor(np.log10(low)), 10 ** np.ceil(np.log10(high)))
         axes.yaxis.set_minor_locator(NullLocator())
-        axes.yaxis.set_major_formatter(FuncFormatter(lambda y, _: f"{y:g}".replace("e-0", "e-")))
+        style = "g" if low > 1e-3 and high < 1e5 else ".0e"
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda y, _: _tick(y, style)))
     text = io.StringIO()
     axes.figure.savefig(text, format="svg", transparent=True)  # type: ignore[union-attr]
     svg = text.getvalue()
     svg = re.sub(r"<metadata>.*?</metadata>|<style.*?</style>", "", svg, flags=re.DOTALL)
     svg = re.sub(r'(?<=<g) id="[^"]*"', "", svg[svg.index("<svg") :])
     return re.sub(r"\s+", " ", svg)
+
+
+def _tick(value: float, style: str) -> str:
+    return re.sub(r"e\+?(-?)0*(?=\d)", r"e\1", format(value, style)).removesuffix("e0")

@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
+from dpbm_ros.analysis.findings import laggard
 from dpbm_ros.analysis.layout import place_robots
 from dpbm_ros.fleet.history import Link, Summary
+from dpbm_ros.fleet.messages import State
 from dpbm_ros.fleet.track import Event
 
 MOST_ARROWS = 400  # the worst links; others are plain lines
@@ -15,6 +17,7 @@ MOST_LINES = 4000
 MOST_LABELS = 40
 MOST_ROWS = 100
 LOSS_GRADES = (0.01, 0.05, 0.15, 0.3)
+QUIET = 2.5  # seconds for which a robot at rest may say nothing
 RADIUS = 200  # of the graph's drawing
 WIDTH = 900  # of the timeline's bars
 
@@ -44,6 +47,7 @@ class Graph(NamedTuple):
     size: float  # a node's radius
     arrows: list[Arrow]
     lines: str  # a path
+    slow: int | None  # the robot that stands out
 
 
 class Timeline(NamedTuple):
@@ -60,7 +64,7 @@ def draw_graph(summary: Summary, count: int) -> Graph:
     """The graph, with an arrow for each direction of each link."""
     points = RADIUS * place_robots(count, [link[:2] for link in summary.links]) @ [1, 1j]
     lengths = [abs(points[link.sender] - points[link.receiver]) for link in summary.links]
-    size = float(np.clip(np.quantile(lengths, 0.1) / 6, 1, 9 if count <= MOST_LABELS else 4))
+    size = float(np.clip(np.quantile(lengths, 0.1) / 6, 1, 9 if count <= MOST_LABELS else 5))
     stalest = max(1.0, *(link.staleness for link in summary.links))
     arrows = []
     for link in reversed(summary.links[:MOST_ARROWS]):  # the worst on top
@@ -69,16 +73,17 @@ def draw_graph(summary: Summary, count: int) -> Graph:
         tail, tip = tail + (1.3 + 0.35j) * ahead, tip + (0.35j - 1.4) * ahead
         path = _path(tail, tip, tip + (0.55j - 1) * ahead)
         grade = int(np.searchsorted(LOSS_GRADES, link.loss, side="right"))
-        width = max(size, 4) / 9 * (1.4 + 2.8 * link.staleness / stalest)
+        width = max(size, 7) / 9 * (1.4 + 2.8 * link.staleness / stalest)
         arrows.append(Arrow(link, path, grade, round(width, 1)))
     rest = sorted({(min(link[:2]), max(link[:2])) for link in summary.links[MOST_ARROWS:]})
     lines = "".join(_path(points[a], points[b]) for a, b in rest[:: 1 + len(rest) // MOST_LINES])
-    named = {summary.slowest, summary.links[0].sender}
+    slow = laggard(summary)
+    named = {slow, summary.links[0].sender}
     nodes = [
         Node(robot, round(at.real, 1), round(at.imag, 1), count <= MOST_LABELS or robot in named)
         for robot, at in enumerate(points)
     ]
-    return Graph(nodes, round(size, 1), arrows, lines)
+    return Graph(nodes, round(size, 1), arrows, lines, slow)
 
 
 def draw_timeline(summary: Summary, count: int) -> Timeline:
@@ -95,7 +100,9 @@ def draw_timeline(summary: Summary, count: int) -> Timeline:
 
     bars: dict[str, str] = defaultdict(str)
     for robot in sorted(tops.keys() & summary.robots.keys()):
-        for span in summary.robots[robot].spans:
+        *spans, last = summary.robots[robot].spans
+        is_quiet = last.state > State.RUNNING and end - last.end < QUIET
+        for span in [*spans, last._replace(end=end) if is_quiet else last]:
             left, right = across(span.start), across(span.end)
             bars[span.state.name.lower()] += f"M{left} {tops[robot]}H{max(right, left + 1)}"
     marks = [

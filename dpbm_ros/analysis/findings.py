@@ -7,7 +7,7 @@ from dpbm_ros.fleet.history import History, Summary
 from dpbm_ros.fleet.track import Event
 
 SLOW = 1.5  # times the median period: the robot stands out
-BAD = 0.1  # badness beyond 1.25 times the median link's: the link stands out
+BAD = 0.3  # badness beyond 1.5 times the median link's: the link stands out
 
 
 class Finding(NamedTuple):
@@ -22,9 +22,9 @@ class Finding(NamedTuple):
 def findings(history: History) -> list[Finding]:
     """The slowest robot, the worst link, and the bounds D and B."""
     summary = history.summary()
-    if summary.slowest is None:
+    if not summary.periods:
         return []
-    found = [_slowest_robot(summary.slowest, summary, history.robots)]
+    found = [_slowest_robot(summary, history.robots)]
     if summary.links:
         found += [_worst_link(summary, history.robots), *_bounds(summary, history.robots)]
     return found
@@ -39,7 +39,7 @@ def findings_document(history: History) -> dict[str, Any]:
         for link in summary.links
     ]
     return {
-        "slowest_robot": None if summary.slowest is None else names[summary.slowest],
+        "slowest_robot": next((names[robot] for robot in summary.periods), None),
         "worst_link": [links[0]["sender"], links[0]["receiver"]] if links else None,
         "lock_step": summary.lock_step,
         "max_delay": summary.max_delay,
@@ -61,35 +61,42 @@ def describe(event: Event, names: tuple[str, ...]) -> str:
     return f"{event.kind} {detail}".strip()
 
 
-def _slowest_robot(slowest: int, summary: Summary, names: tuple[str, ...]) -> Finding:
-    period = summary.robots[slowest].period
-    periods = sorted(past.period for past in summary.robots.values() if past.period > 0)
-    ratio = period / median(periods[:-1] or periods)
-    detail, advice = f"It updated every {period:.3g} s", ""
-    if ratio >= SLOW:
-        detail += f", taking {ratio:.1f} times as long as the others."
-        advice = "Check its load, or make its updates cheaper with algorithm.batch_size."
-    elif summary.lock_step:
-        detail += ". In lock step all keep the pace of the slowest robot or link."
-    else:
-        detail += ", much like the rest."
-    return Finding("Slowest robot", names[slowest], detail, advice)
+def laggard(summary: Summary) -> int | None:
+    """The slowest robot, if it stands out."""
+    return next(iter(summary.periods)) if _slowness(summary) >= SLOW else None
+
+
+def _slowness(summary: Summary) -> float:
+    periods = list(summary.periods.values())
+    return periods[0] / median(periods[1:]) if len(periods) > 1 else 1.0
+
+
+def _slowest_robot(summary: Summary, names: tuple[str, ...]) -> Finding:
+    robot, period = next(iter(summary.periods.items()))
+    if laggard(summary) is None:
+        detail = f"The slowest, {names[robot]}, updated every {period:.3g} s."
+        if summary.lock_step:
+            detail += " In lock step all keep the pace of the slowest robot or link."
+        return Finding("Slowest robot", "None stands out", detail)
+    return Finding(
+        "Slowest robot",
+        names[robot],
+        f"It updated every {period:.3g} s, {_slowness(summary):.1f} times as slowly as the others.",
+        "Check its load, or make its updates cheaper with algorithm.batch_size.",
+    )
 
 
 def _worst_link(summary: Summary, names: tuple[str, ...]) -> Finding:
     link = summary.links[0]
     if not link.badness:
-        return Finding("Worst link", "none", "No link lost a message or fell behind.")
-    detail = f"It lost {link.loss:.0%} of its messages"
-    if link.down:
-        detail += f", was down for {link.down:.0%} of the time,"
-    detail += f" and ran {link.staleness:.1f} updates behind on average."
-    advice = ""
-    if link.badness > 1.25 * median(other.badness for other in summary.links[1:] or [link]) + BAD:
-        advice = "Check these two robots and their radios, or route around it in fleet.topology."
-    else:
-        detail += " The others are much the same."
-    return Finding("Worst link", f"{names[link.sender]} → {names[link.receiver]}", detail, advice)
+        return Finding("Worst link", "None stands out", "No link lost a message or fell behind.")
+    name, record = f"{names[link.sender]} → {names[link.receiver]}", f"lost {link.loss:.0%}"
+    record += " of its messages" + f", was down {link.down:.0%} of the time," * bool(link.down)
+    record += f" and ran {link.staleness:.1f} updates behind on average."
+    if link.badness < 1.5 * median(other.badness for other in summary.links[1:] or [link]) + BAD:
+        return Finding("Worst link", "None stands out", f"The worst, {name}, {record}")
+    advice = "Check these two robots and their radios, or route around it in fleet.topology."
+    return Finding("Worst link", name, f"It {record}", advice)
 
 
 def _bounds(summary: Summary, names: tuple[str, ...]) -> list[Finding]:
@@ -103,7 +110,7 @@ def _bounds(summary: Summary, names: tuple[str, ...]) -> list[Finding]:
             f"{summary.max_delay_seconds:.3g} s after it had been replaced, "
             f"and a robot lacked {most} of a neighbour's updates."
         )
-        robot = max(summary.robots, key=lambda robot: summary.robots[robot].longest_gap)
+        robot = max(summary.robots, key=lambda i: round(summary.robots[i].longest_gap, 9))
         gap = (
             f"The most updates that the fleet made between two of one robot. The longest wait "
             f"was {summary.robots[robot].longest_gap:.3g} s, on {names[robot]}."

@@ -59,13 +59,10 @@ def rerun(replay: Replay) -> Comparison:
     with np.errstate(all="ignore"):
         for count, heard in enumerate(replay.messages()):
             header = heard.iterate.header
-            before = recorded.get(header.robot)
-            if before and before.header.boot != header.boot:
-                before = None
-            if before and before.header.updates >= header.updates:
-                continue
-            recorded[header.robot] = heard.iterate
-            comparison.failure = comparison.failure or fleet.follow(heard, before and before.header)
+            before = recorded.get(header.robot, heard.iterate).header
+            if before.boot != header.boot or before.updates <= header.updates:
+                recorded[header.robot] = heard.iterate
+            comparison.failure = comparison.failure or fleet.follow(heard)
             if count >= due:
                 due = max(GROWTH * count, count + len(replay.costs))
                 measure()
@@ -82,10 +79,12 @@ class _Fleet:
         self.liberties: dict[str, None] = {}  # where the bag did not say enough
         self._replay, self._shelves = replay, replay.shelves()
         self._agents: dict[int, Agent] = {}
+        self._previous: dict[int, Header] = {}  # by boot
 
-    def follow(self, heard: Heard, before: Header | None) -> str:
-        """Do what the recorded robot did since `before`. Returns what went wrong, if anything."""
+    def follow(self, heard: Heard) -> str:
+        """Do what the recorded robot did up to this message. Returns what went wrong, if any."""
         header = heard.iterate.header
+        before, self._previous[header.boot] = self._previous.get(header.boot), header
         if before is None:
             self._agents[header.robot] = self._start(heard.iterate)
         agent, shelf = self._agents[header.robot], self._shelves[header.robot]
@@ -134,7 +133,7 @@ class _Fleet:
 
 
 def _point(fleet: Mapping[int, Iterate], costs: Sequence[LocalCost]) -> Point:
-    iterates = np.array([iterate.x for iterate in fleet.values()])
+    iterates = np.array([fleet[robot].x for robot in sorted(fleet)])
     headers = [iterate.header for iterate in fleet.values()]
     try:
         value = objective(costs, iterates.mean(axis=0))

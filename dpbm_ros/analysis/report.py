@@ -1,7 +1,7 @@
 """report.html: one page with no scripts, which needs nothing but a browser."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -40,26 +40,26 @@ def render_report(
     )
     pages.filters.update(number=_number, percent="{:.1%}".format, size=_size)
     pages.globals.update(names=names, describe=describe, diagrams=diagrams)
+    sections = {name: part for name, part in result.settings.items() if isinstance(part, Mapping)}
     tone, headline = HEADLINES.get(result.status, ("fair", result.status))
     return pages.get_template("report.html").render(
         result=result,
         summary=summary,
         tone=tone,
         headline=headline,
-        subtitle=_subtitle(result.settings, len(names)),
+        subtitle=_subtitle(sections, len(names)),
         notes=notes,
         tiles=_tiles(result),
         findings=findings(result.history),
         charts=draw_charts(result, landmarks),
         graph=diagrams.draw_graph(summary, len(names)) if summary.links else None,
         timeline=diagrams.draw_timeline(summary, len(names)) if summary.robots else None,
-        settings={key: _yaml(section) for key, section in result.settings.items()},
+        settings={name: "\n".join(_lines(section)) for name, section in sections.items()},
     )
 
 
-def _subtitle(settings: Mapping[str, Any], robots: int) -> list[str]:
+def _subtitle(sections: Mapping[str, Any], robots: int) -> list[str]:
     places = ("fleet", "name"), ("problem", "loss"), ("algorithm", "method"), ("run", "mode")
-    sections = {name: part for name, part in settings.items() if isinstance(part, Mapping)}
     words = [sections.get(name, {}).get(key) for name, key in places]
     words.insert(1, f"{robots} robot{'s' * (robots != 1)}")
     return [word for word in words if isinstance(word, str)]
@@ -92,12 +92,11 @@ def _size(count: float) -> str:
     return f"{_number(count / 1000**power)} {('B', 'kB', 'MB', 'GB')[power]}"
 
 
-def _yaml(section: Any) -> str:
-    """A section of the settings, a line for each key."""
-    if not isinstance(section, dict):
-        return ""
-    lines = [
-        yaml.safe_dump({key: value}, default_flow_style=True, allow_unicode=True, width=math.inf)
-        for key, value in section.items()
-    ]
-    return "\n".join(line.strip()[1:-1] for line in lines)
+def _lines(section: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
+    """A line for each setting that has a value."""
+    for key, value in section.items():
+        if isinstance(value, Mapping):
+            yield from _lines(value, f"{prefix}{key}.")
+        elif value is not None and value != []:
+            text = yaml.safe_dump([value], default_flow_style=True, allow_unicode=True, width=1e9)
+            yield f"{prefix}{key}: {text.strip()[1:-1]}"

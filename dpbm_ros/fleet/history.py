@@ -43,9 +43,12 @@ class Link(NamedTuple):
 
     @property
     def badness(self) -> float:
-        """Staleness plus the mean wait, in messages, that loss and outages cause."""
+        """4 × the messages that fail for each that arrives, plus the staleness beyond one update.
+
+        Up to one update of staleness is only the phase between two robots' timers.
+        """
         through = (1 - self.loss) * (1 - self.down)
-        return self.staleness + (1 - through) / max(through, 1e-3)
+        return 4 * (1 - through) / max(through, 1e-3) + max(self.staleness - 1, 0)
 
 
 class Summary(NamedTuple):
@@ -61,10 +64,10 @@ class Summary(NamedTuple):
     max_delay_seconds: float
 
     @property
-    def slowest(self) -> int | None:
-        """The robot with the longest period."""
-        periods = {i: round(past.period, 9) for i, past in self.robots.items() if past.period > 0}
-        return max(periods, key=periods.__getitem__, default=None)
+    def periods(self) -> dict[int, float]:
+        """Of the robots that ever ran, the slowest first."""
+        periods = {i: past.period for i, past in self.robots.items() if past.period > 0}
+        return dict(sorted(periods.items(), key=lambda entry: -round(entry[1], 9)))
 
 
 class History:
@@ -119,7 +122,7 @@ class History:
             period = pace.seconds / pace.updates if pace.updates else math.nan
             robots[robot] = RobotHistory(period, pace.longest_gap, list(track.spans), track.steps)
         links = [link for robot in robots for link in self._links_into(robot)]
-        links.sort(key=lambda link: -round(link.badness, 9))
+        links.sort(key=lambda link: (-round(link.badness, 9), -round(link.staleness, 9)))
         past = robots, links, list(self._events), dict(self._event_counts)
         if timing.lock_step:  # k then counts rounds
             return Summary(*past, any(link.received for link in links), 0, 0, 0.0)

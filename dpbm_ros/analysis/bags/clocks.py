@@ -16,7 +16,7 @@ import numpy as np
 
 from dpbm_ros.analysis.bags.blocks import COLUMN, Block, decode_blocks
 from dpbm_ros.analysis.bags.reader import Bag
-from dpbm_ros.analysis.bags.storage import Record
+from dpbm_ros.analysis.bags.records import Record
 from dpbm_ros.analysis.bags.windows import Address, windows
 from dpbm_ros.core.contracts import Vector
 from dpbm_ros.errors import InputError

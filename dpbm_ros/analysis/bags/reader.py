@@ -11,7 +11,8 @@ import yaml
 
 from dpbm_ros.analysis.bags import cdr
 from dpbm_ros.analysis.bags.libraries import require_libraries
-from dpbm_ros.analysis.bags.storage import ZSTD, Record, Topic, read_file
+from dpbm_ros.analysis.bags.records import Record, Topic
+from dpbm_ros.analysis.bags.storage import ZSTD, read_file
 from dpbm_ros.errors import InputError
 from dpbm_ros.fleet import wire
 from dpbm_ros.fleet.messages import Status

@@ -23,7 +23,7 @@ from dpbm_ros.fleet.settings import RunSettings
 from dpbm_ros.fleet.wire import RefusedError
 
 # Without a monitor's curves, the fleet is measured whenever its age has grown by this much.
-LEAST_STEP, GROWTH = 0.05, 1 / 32
+LEAST_STEP, GROWTH = 1 / 32, 1 / 32
 
 
 def analyze(paths: Sequence[str | Path], fleet: str | None = None) -> tuple[Result, list[str]]:
@@ -70,7 +70,8 @@ class Rebuild:
         roster.graph, roster.statuses = Graph(run.names, []), run.statuses
         self._history.robots = run.names
         verdict, now = verdict_on(run, roster)
-        x, apart, metrics = monitor.probe.x if monitor.probe else np.empty(0), None, self._metrics
+        x, metrics = monitor.probe.x if monitor.probe else np.empty(0), self._metrics
+        apart = monitor.latest.consensus_error if monitor.latest else None
         if last := self._measure(now):
             x, apart = last.probe.x, last.metrics.consensus_error
             metrics = [*metrics, last.metrics._replace(time=run.end - self._origin)]
@@ -89,18 +90,17 @@ class Rebuild:
 
     def _counted(self, block: Block) -> Block:
         """Without the rounds repeated for a neighbour, and without what the verdict is not on."""
-        header, times, updates = block.first.header, block.times, block.data[:, COLUMN.updates]
-        before = self._roster.latest.get(header.robot)
-        done = before.header.updates if before and before.header.boot == header.boot else 0
+        run, header, times = self._run, block.first.header, block.times
+        updates, before = block.data[:, COLUMN.updates], self._roster.latest.get(header.robot)
+        done = before.header.updates if before and before.header.boot == header.boot else -1
         counts = updates >= np.maximum.accumulate(np.maximum(updates, done))
-        verdict, ended = self._run.monitor.verdict, self._run.monitor.verdict_at
-        if verdict and times[-1] > ended - LOOKAHEAD:
-            last = verdict.updates.get(self._run.names[header.robot])
-            if isinstance(last, int):
-                # The recorder may hear the verdict first, and the iterate that it names later.
-                is_awaited = np.append(done, updates[:-1]) < last
-                counts &= (updates <= last) | (times < ended - LOOKAHEAD)
-                counts &= (times <= ended) | (is_awaited & (times < ended + LOOKAHEAD))
+        if verdict := run.monitor.verdict:
+            last, ended = verdict.updates.get(run.names[header.robot]), run.monitor.verdict_at
+            is_judged = (done >= 0 or times[0] <= ended) and ended < run.replaced_at[header.boot]
+            if is_judged and isinstance(last, int):
+                # A recorder may hear the verdict first, and the iterate that it names later.
+                is_awaited = (np.append(done, updates[:-1]) < last) & (times < ended + LOOKAHEAD)
+                counts &= (updates <= last) & ((times <= ended) | is_awaited)
             else:
                 counts &= times <= ended
         return block.take(counts)

@@ -28,9 +28,10 @@ class RecordedRun:
         self.count = 0  # of iterates
         self.end = 0.0  # the time of the last
         self.twins: set[str] = set()  # names that two robots used at once
+        self.replaced_at: dict[int, float] = {}  # by boot: when its robot's next was first heard
         self._size = 0
         self._last_seq: dict[int, float] = {}  # by boot
-        self._heard_at: dict[int, float] = {}  # by robot
+        self._latest: dict[int, tuple[int, float]] = {}  # by robot: its boot, and when it spoke
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -48,13 +49,16 @@ class RecordedRun:
             if header.robots != self._size or self.senders.setdefault(header.robot, name) != name:
                 continue
             block = _in_order(block, self._last_seq.get(header.boot, 0))
-            is_alone = block.times >= self._heard_at.get(header.robot, -np.inf)
+            boot, heard_at = self._latest.get(header.robot, (header.boot, -np.inf))
+            is_alone = (block.times >= heard_at) | (boot == header.boot)
             if (~is_alone).sum() > 2:
                 self.twins.add(name)
             if is_alone.any():
                 accepted.append(block := block.take(is_alone))
                 self._last_seq[header.boot] = block.data[-1, COLUMN.seq]
-                self._heard_at[header.robot] = block.times[-1]
+                self._latest[header.robot] = header.boot, block.times[-1]
+                self.replaced_at[boot] = block.times[0]
+                self.replaced_at[header.boot] = np.inf
                 self.count += len(block.times)
                 self.end = max(self.end, block.times[-1])
         return accepted

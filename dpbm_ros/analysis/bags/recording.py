@@ -14,10 +14,10 @@ from dpbm_ros.analysis.bags.windows import Address, Window, windows
 from dpbm_ros.errors import InputError
 from dpbm_ros.fleet import wire
 from dpbm_ros.fleet.messages import Metrics, Probe, Status, Verdict
-from dpbm_ros.fleet.monitor import ANSWER_TIME
+from dpbm_ros.fleet.monitor import LAST_ANSWER_TIME
 from dpbm_ros.fleet.notices import listed
 
-LOOKAHEAD = ANSWER_TIME + 1  # seconds: a verdict comes up to so long after the iterates it is on
+LOOKAHEAD = LAST_ANSWER_TIME + 1  # seconds: a verdict may come so long after its iterates
 HELD_WINDOWS = 4
 
 Stretch = tuple[RecordedRun, list[Block]]
@@ -72,7 +72,7 @@ class Recording:
 
     def _refusals(self) -> list[str]:
         causes = {cause: count for cause, count in self._refused.items() if cause != FOREIGN}
-        return [f"{count} iterates were left out as {cause}." for cause, count in causes.items()]
+        return [f"Iterates left out as {cause}: {count}." for cause, count in causes.items()]
 
     def _read_iterates(self, window: Window) -> list[Stretch]:
         found = defaultdict(list)

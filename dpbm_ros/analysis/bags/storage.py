@@ -5,25 +5,14 @@ A file is known by its first bytes, so that neither its name nor metadata.yaml m
 
 import sqlite3
 import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import closing, suppress
+from collections.abc import Iterator
+from contextlib import closing
 from pathlib import Path
-from typing import NamedTuple
 
+from dpbm_ros.analysis.bags.records import Complaint, Record, Topic
 from dpbm_ros.errors import InputError
 
 MCAP, SQLITE, ZSTD, ROS1 = b"\x89MCAP", b"SQLite format 3", b"\x28\xb5\x2f\xfd", b"#ROSBAG"
-
-
-class Topic(NamedTuple):
-    """Where a message was published."""
-
-    name: str
-    type_name: str
-
-
-Record = tuple[int, Topic, bytes]  # nanoseconds, topic, CDR
-Complaint = Callable[[str], None]
 
 
 def read_file(path: Path, complain: Complaint) -> Iterator[Record]:
@@ -33,7 +22,9 @@ def read_file(path: Path, complain: Complaint) -> Iterator[Record]:
             start = file.read(len(SQLITE))
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
-    readers = {MCAP: _read_mcap, SQLITE: _read_sqlite, ZSTD: _read_compressed}
+    from dpbm_ros.analysis.bags.mcap_file import read_mcap
+
+    readers = {MCAP: read_mcap, SQLITE: _read_sqlite, ZSTD: _read_compressed}
     for magic, read in readers.items():
         if start.startswith(magic):
             return read(path, complain)
@@ -59,36 +50,6 @@ def _read_compressed(path: Path, complain: Complaint) -> Iterator[Record]:
                 "Set TMPDIR to a folder with room for it."
             ) from None
         yield from read_file(plain, complain)
-
-
-def _read_mcap(path: Path, complain: Complaint) -> Iterator[Record]:
-    from mcap.records import Channel, Chunk, DataEnd, Message, Schema
-    from mcap.stream_reader import StreamReader, breakup_chunk
-
-    types: dict[int, str] = {}
-    topics: dict[int, Topic] = {}
-    with path.open("rb") as file:
-        limit = path.stat().st_size
-        # On damaged bytes the library and its decompressors raise errors of every kind.
-        with suppress(Exception):
-            for outer in StreamReader(file, emit_chunks=True, record_size_limit=limit).records:
-                if isinstance(outer, DataEnd):
-                    return
-                try:
-                    records = breakup_chunk(outer, True) if isinstance(outer, Chunk) else [outer]
-                except Exception:
-                    records = []
-                    if file.tell() < limit:
-                        complain("is damaged")
-                for record in records:
-                    if isinstance(record, Message):
-                        if topic := topics.get(record.channel_id):
-                            yield record.log_time, topic, record.data
-                    elif isinstance(record, Channel):
-                        topics[record.id] = Topic(record.topic, types.get(record.schema_id, ""))
-                    elif isinstance(record, Schema):
-                        types[record.id] = record.name
-    complain("is cut short")
 
 
 def _read_sqlite(path: Path, complain: Complaint) -> Iterator[Record]:

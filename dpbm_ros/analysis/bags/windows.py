@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from dpbm_ros.analysis.bags import cdr
-from dpbm_ros.analysis.bags.storage import Record, Topic
+from dpbm_ros.analysis.bags.records import Record, Topic
 from dpbm_ros.fleet import wire
 from dpbm_ros.fleet.messages import Cost, Iterate, Status, Verdict
 
