@@ -1,4 +1,4 @@
-"""Fixtures for tests that start processes. All DDS traffic stays on loopback."""
+"""What tests skip without, and fixtures that keep their DDS traffic on loopback."""
 
 import os
 from contextlib import closing
@@ -8,6 +8,23 @@ from lab import Lab, Peer
 from support import ROOT
 
 from dpbm_ros.ros.loopback import loopback_environment, private_domain
+
+PIP_ONLY = {"cvxpy", "mcap", "rosbags"}  # rosdep cannot bring these
+
+
+class Module(pytest.Module):
+    def collect(self):
+        try:
+            return super().collect()
+        except self.CollectError as error:
+            missing = getattr(error.__cause__, "name", None)
+            if missing in PIP_ONLY and os.environ.get("CI") != "true":
+                pytest.skip(f"{self.name} needs {missing}", allow_module_level=True)
+            raise
+
+
+def pytest_pycollect_makemodule(module_path, parent):
+    return Module.from_parent(parent, path=module_path)
 
 
 def pytest_runtest_setup(item):

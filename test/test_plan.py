@@ -20,7 +20,7 @@ def test_each_process_gets_the_settings_and_only_its_own_rows(tmp_path):
         first, second = plan.hosts
         assert first.robots + second.robots == config.fleet.robots
         assert first.command[-3:] == ("--robot", "robot_0", "robot_1")
-        assert load_config(first.command[first.command.index("agent") + 1]) == config
+        assert load_config(plan.folder / "fleet.yaml") == config
         shards = planned_shards(plan.folder, first.robots)
         assert list(shards) == ["robot_0", "robot_1"]
         np.testing.assert_array_equal(shards["robot_1"].labels, fleet.rows["robot_1"][:, -1])

@@ -4,10 +4,10 @@ from argparse import ArgumentParser, Namespace
 
 from dpbm_ros.cli.options import (
     accept_ros_args,
-    add_child,
     add_fleet,
     add_local,
     add_out,
+    add_parent,
     config_from,
     known_robots,
     needing_ros,
@@ -29,13 +29,13 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     add_out(parser)
     add_local(parser)
-    add_child(parser)
+    add_parent(parser)
     accept_ros_args(parser)
 
 
 def main(arguments: Namespace) -> int:
     local = arguments.local is not None
-    go_on = GoOn(child=True, lingers=True) if local else None
+    go_on = GoOn(arguments.parent, lingers=True) if local else None
     config = config_from(arguments)
     names = known_robots(config, arguments.robot)
     with needing_ros():
@@ -48,7 +48,7 @@ def main(arguments: Namespace) -> int:
         print_notes(notes_of(shards) + ignored * (config.network != NetworkSettings()))
     robots = board(config, names, shards, local)
     del shards  # each loss has its own copy
-    go_on = go_on or GoOn(arguments.child)
+    go_on = go_on or GoOn(arguments.parent)
     with Session(arguments.ros_args) as session:
         if config.run.record and not local:
             from dpbm_ros.analysis.runs import claim_folder_for

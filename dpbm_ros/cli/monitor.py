@@ -10,6 +10,7 @@ from dpbm_ros.cli.options import (
     add_fleet,
     add_local,
     add_out,
+    add_parent,
     config_from,
     needing_ros,
 )
@@ -25,12 +26,13 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--watch", action="store_true", help="go on after the fleet has settled, until Ctrl-C"
     )
     add_local(parser)
+    add_parent(parser)
     accept_ros_args(parser)
 
 
 def main(arguments: Namespace) -> int:
     local: Path | None = arguments.local
-    go_on = GoOn(child=bool(local))
+    go_on = GoOn(arguments.parent)
     config = config_from(arguments)
     with needing_ros():
         from dpbm_ros.ros.plan import planned_shards

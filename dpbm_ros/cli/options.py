@@ -47,9 +47,9 @@ def add_local(parser: ArgumentParser) -> None:
     parser.add_argument("--local", type=Path, help=SUPPRESS)
 
 
-def add_child(parser: ArgumentParser) -> None:
-    """--child, by which a launch file makes a node end with it, even on SIGTERM."""
-    parser.add_argument("--child", action="store_true", help=SUPPRESS)
+def add_parent(parser: ArgumentParser) -> None:
+    """--parent, the process with which this one ends, however that ends. It is not for users."""
+    parser.add_argument("--parent", type=int, help=SUPPRESS)
 
 
 @contextmanager

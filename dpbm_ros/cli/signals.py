@@ -12,12 +12,12 @@ LINGER = 1.5  # seconds
 class GoOn:
     """Says whether to go on. From its making, signals no longer end the process.
 
-    A `child`, part of a local fleet, also ends with its parent. It outlives Ctrl-C a little if
-    it `lingers`, because the monitor, which gets Ctrl-C too, has a last question.
+    The process also ends with its `parent`, if it is given that process id. It outlives Ctrl-C a
+    little if it `lingers`, because the monitor, which gets Ctrl-C too, has a last question.
     """
 
-    def __init__(self, child: bool = False, lingers: bool = False) -> None:
-        self._parent = os.getppid() if child else None
+    def __init__(self, parent: int | None = None, lingers: bool = False) -> None:
+        self._parent = parent
         self._lingers, self._deadline = lingers, math.inf
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup

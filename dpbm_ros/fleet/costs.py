@@ -7,7 +7,14 @@ import numpy as np
 
 from dpbm_ros.errors import InputError
 from dpbm_ros.fleet.settings import Config
-from dpbm_ros.problems.catalog import LOSSES, LocalCost, label_kind, landmark_names, make_cost
+from dpbm_ros.problems.catalog import (
+    LOSSES,
+    LocalCost,
+    label_kind,
+    landmark_finder,
+    landmark_names,
+    make_cost,
+)
 from dpbm_ros.problems.data import Shard, load_shards
 from dpbm_ros.problems.survey import LandmarkMap, survey
 
@@ -21,22 +28,16 @@ def load_samples(config: Config, only: Sequence[str] | None = None) -> Shards:
     if data.scenario:
         shards, _ = survey(robots, len(_landmarks(config)), config.run.seed)
         return {name: shards[name] for name in only or robots}
-    if data.path and problem.loss == "landmarks":
+    if not (data.path or data.live):
+        if problem.loss in LOSSES:
+            raise InputError(f"{config.source}: problem.data.path is needed for {problem.loss}")
+        return {}
+    if problem.loss == "landmarks":
         # Its label is the first column unless the file says otherwise.
         data = replace(data, label=0) if data.label == -1 else data
         shards = load_shards(data, robots, "names", config.run.seed, only)
         return {name: _numbered(config, name, shard) for name, shard in shards.items()}
-    if data.path:
-        return load_shards(data, robots, label_kind(problem), config.run.seed, only)
-    if data.live:
-        width = 2 if problem.loss == "landmarks" else data.features
-        if width is None:
-            raise InputError(f"{config.source}: problem.data.features is needed with no file")
-        empty = Shard(np.empty((0, width + data.intercept)), np.empty(0), (), "live", ())
-        return dict.fromkeys(only or robots, empty)
-    if problem.loss in LOSSES:
-        raise InputError(f"{config.source}: problem.data.path is needed for {problem.loss}")
-    return {}
+    return load_shards(data, robots, label_kind(problem), config.run.seed, only)
 
 
 def notes_of(shards: Shards) -> list[str]:
@@ -88,11 +89,9 @@ def _landmarks(config: Config) -> list[str]:
 
 def _numbered(config: Config, robot: str, shard: Shard) -> Shard:
     """The shard with each landmark's name replaced by its place in x."""
-    places = {name: place for place, name in enumerate(_landmarks(config))}
+    place_of = landmark_finder(_landmarks(config))
     try:
-        return replace(shard, labels=np.array([places[name] for name in shard.labels], float))
-    except KeyError as error:
+        return replace(shard, labels=np.array(list(map(place_of, shard.labels.tolist())), float))
+    except InputError as error:
         path = str(config.problem.data.path).replace("{robot}", robot)
-        raise InputError(
-            f"{path}: landmark {error.args[0]} is not in problem.options.landmarks"
-        ) from None
+        raise InputError(f"{path}: {error}") from None

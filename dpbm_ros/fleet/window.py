@@ -7,7 +7,7 @@ from scipy import sparse
 
 from dpbm_ros.core.contracts import Matrix, Vector
 from dpbm_ros.errors import InputError
-from dpbm_ros.problems.catalog import label_kind, landmark_names
+from dpbm_ros.problems.catalog import label_kind, landmark_finder, landmark_names
 from dpbm_ros.problems.data import Shard, prepare_rows
 from dpbm_ros.problems.settings import ProblemSettings
 
@@ -24,7 +24,7 @@ class Window:
         self._waiting = 0
         self.changed = False
         names = landmark_names(problem.options) if problem.loss == "landmarks" else []
-        self._places = {name: place for place, name in enumerate(names)}
+        self._place_of = landmark_finder(names)
 
     def add_rows(self, numbers: Vector) -> None:
         """Take in rows of features, each with its label last, one after another."""
@@ -36,9 +36,7 @@ class Window:
 
     def add_sighting(self, landmark: str, x: float, y: float) -> None:
         """Take in one sighting."""
-        if landmark not in self._places:
-            raise InputError(f"landmark {landmark[:40]!r} is not in problem.options.landmarks")
-        self._add(np.array([[x, y]]), np.array([float(self._places[landmark])]))
+        self._add(np.array([[x, y]]), np.array([float(self._place_of(landmark))]))
 
     def replace(self, features: Matrix, labels: Vector) -> None:
         """Go on from samples that were kept."""

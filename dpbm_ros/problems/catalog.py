@@ -48,6 +48,20 @@ def landmark_names(options: Options) -> list[str]:
     return [str(name) for name in given]
 
 
+def landmark_finder(names: Sequence[str]) -> Callable[[str], int]:
+    """From a landmark's name to its place. Case matters only between names that differ in it."""
+    exact = {name: place for place, name in enumerate(names)}
+    folded = {name.casefold(): place for name, place in exact.items()}
+    folded = folded if len(folded) == len(exact) else {}
+
+    def place_of(name: str) -> int:
+        if (place := exact.get(name, folded.get(name.casefold()))) is None:
+            raise InputError(f"landmark {name[:40]!r} is not in problem.options.landmarks")
+        return place
+
+    return place_of
+
+
 def _delta(options: Options) -> float:
     delta = options.get("delta", 1.0)
     if type(delta) not in (int, float) or not 0 < delta < math.inf:

@@ -19,7 +19,7 @@ from dpbm_ros.errors import InputError
 from dpbm_ros.fleet.file import load_config
 from dpbm_ros.fleet.notices import listed
 from dpbm_ros.ros.loopback import loopback_environment
-from dpbm_ros.ros.plan import DPBM, Plan
+from dpbm_ros.ros.plan import Plan, command
 
 Arguments = Mapping[str, str]
 
@@ -71,25 +71,25 @@ def start_robot(arguments: Arguments) -> list[Action]:
     """One robot's node, under the user's DDS settings."""
     overrides, robot = _overrides(arguments), arguments["robot"]
     config = load_config(arguments["config"], overrides)
-    command = [*DPBM, "agent", arguments["config"], "--child", "--robot", robot]
-    command += [f"--set={override}" for override in overrides]
-    command += ["--out", arguments["out"]] if arguments["out"] else []
+    words = [*command("agent", arguments["config"], "--robot", robot)]
+    words += [f"--set={override}" for override in overrides]
+    words += ["--out", arguments["out"]] if arguments["out"] else []
     parameters = [{"use_sim_time": _switch(arguments, "use_sim_time")}]
-    return [_node(robot, command, namespace=config.fleet.name, parameters=parameters)]
+    return [_node(robot, words, namespace=config.fleet.name, parameters=parameters)]
 
 
 def start_replay(arguments: Arguments) -> list[Action]:
     """A bag's player and a monitor."""
     config = load_config(arguments["config"] or recorded_settings(Path(arguments["bag"])))
-    command = [*DPBM, "play", arguments["bag"], "--child", "--speed", arguments["speed"]]
-    command += ["--config", arguments["config"]] if arguments["config"] else []
+    words = [*command("play", arguments["bag"], "--speed", arguments["speed"])]
+    words += ["--config", arguments["config"]] if arguments["config"] else []
     scratch = tempfile.TemporaryDirectory(prefix="dpbm-")
     atexit.register(scratch.cleanup)
     variables = loopback_environment(Path(scratch.name)) if _switch(arguments, "loopback") else {}
-    return [_node("player", command, namespace=config.fleet.name, additional_env=variables)]
+    return [_node("player", words, namespace=config.fleet.name, additional_env=variables)]
 
 
-def _node(label: str, command: Sequence[str], **options: Any) -> Node:
+def _node(label: str, words: Sequence[str], **options: Any) -> Node:
     """A node whose end is the end of the launch, and whose failure is the launch's."""
 
     def on_exit(event: Any, context: LaunchContext) -> list[Action]:
@@ -100,8 +100,8 @@ def _node(label: str, command: Sequence[str], **options: Any) -> Node:
         return [Shutdown(reason=f"{label} has ended")]
 
     return Node(
-        executable=command[0],
-        arguments=list(command[1:]),
+        executable=words[0],
+        arguments=list(words[1:]),
         exec_name=label,
         output="screen",
         on_exit=on_exit,

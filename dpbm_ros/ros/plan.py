@@ -14,8 +14,12 @@ from dpbm_ros.fleet.settings import Config
 from dpbm_ros.problems.data import Shard
 from dpbm_ros.ros.loopback import MOST_PROCESSES, loopback_environment
 
-DPBM = (sys.executable, "-m", "dpbm_ros")
 MOST_ALONE = 20  # robots, for each to get a process of its own unless run.processes says otherwise
+
+
+def command(name: str, *arguments: str) -> tuple[str, ...]:
+    """A dpbm command for a child of this process, which it will not outlive."""
+    return (sys.executable, "-m", "dpbm_ros", name, f"--parent={os.getpid()}", *arguments)
 
 
 class Host(NamedTuple):
@@ -42,12 +46,12 @@ class Plan:
         self.environment = loopback_environment(self.folder)
         self._arguments = (str(fleet_file), "--local", str(self.folder))
         self.hosts = [
-            Host(group, (*DPBM, "agent", *self._arguments, "--robot", *group)) for group in groups
+            Host(group, command("agent", *self._arguments, "--robot", *group)) for group in groups
         ]
 
     def monitor(self, out: Path) -> tuple[str, ...]:
         """The command of a monitor that has a process of its own."""
-        return (*DPBM, "monitor", *self._arguments, "--out", str(out))
+        return command("monitor", *self._arguments, "--out", str(out))
 
     def close(self) -> None:
         """Remove the folder."""

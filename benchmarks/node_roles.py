@@ -1,0 +1,84 @@
+"""The processes that `nodes` measures. Each prints its figures as JSON, and goes on serving.
+
+python -m benchmarks.node_roles agent FIRST LAST FLEET.yaml ROBOT
+python -m benchmarks.node_roles bare FIRST LAST RATE DOUBLES ROBOT NEIGHBOUR...
+"""
+
+import json
+import sys
+import time
+from array import array
+from pathlib import Path
+from typing import Any
+
+
+class Meter:
+    """Reports the CPU time and memory between update `first` and update `last`."""
+
+    def __init__(self, first: int, last: int) -> None:
+        self._first, self._last, self._updates = first, last, 0
+        self._step_seconds = 0.0
+
+    def count(self, step_seconds: float = 0.0) -> None:
+        """One more update, of which the method took this long."""
+        self._updates += 1
+        self._step_seconds += step_seconds
+        if self._updates == self._first:
+            self._start, self._step_seconds = (time.process_time(), _bytes("VmRSS")), 0.0
+        elif self._updates == self._last:
+            updates = self._last - self._first
+            figures = {
+                "cpu": (time.process_time() - self._start[0]) / updates,
+                "step": self._step_seconds / updates,
+                "growth": _bytes("VmRSS") - self._start[1],
+                "peak": _bytes("VmHWM"),
+            }
+            print(json.dumps(figures), flush=True)
+
+
+def agent(meter: Meter, fleet: str, robot: str) -> None:
+    """`dpbm agent`, with a stopwatch on the method's step."""
+    from dpbm_ros.cli.main import main
+    from dpbm_ros.core.method import Method
+
+    step = Method.step
+
+    def timed(*arguments: Any) -> None:
+        start = time.thread_time()
+        step(*arguments)
+        meter.count(time.thread_time() - start)
+
+    Method.step = timed
+    main(["agent", fleet, "--robot", robot])
+
+
+def bare(meter: Meter, rate: str, doubles: str, robot: str, *neighbours: str) -> None:
+    """The least that a node with an agent's traffic can do."""
+    import rclpy
+    from rclpy.qos import qos_profile_sensor_data
+    from std_msgs.msg import Float64MultiArray
+
+    rclpy.init()
+    node = rclpy.create_node(robot, namespace="bare")
+    publisher = node.create_publisher(Float64MultiArray, robot, 4)
+    for name in neighbours:
+        node.create_subscription(Float64MultiArray, name, lambda _: None, qos_profile_sensor_data)
+    message = Float64MultiArray()
+    message.data = array("d", bytes(8 * int(doubles)))
+
+    def tick() -> None:
+        publisher.publish(message)
+        meter.count()
+
+    node.create_timer(1 / float(rate), tick)
+    rclpy.spin(node)
+
+
+def _bytes(field: str) -> int:
+    status = dict(line.split(":", 1) for line in Path("/proc/self/status").read_text().splitlines())
+    return 1024 * int(status[field].split()[0])
+
+
+if __name__ == "__main__":
+    role, first, last, *rest = sys.argv[1:]
+    {"agent": agent, "bare": bare}[role](Meter(int(first), int(last)), *rest)
