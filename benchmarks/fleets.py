@@ -1,10 +1,9 @@
 """The fleets that several benchmarks run."""
 
+import copy
 import functools
 from typing import Any, NamedTuple
 from unittest import mock
-
-import numpy as np
 
 from benchmarks.harness import public_data
 from dpbm_ros.core.contracts import Matrix, Regularizer, Vector
@@ -61,8 +60,7 @@ def subproblems(config: Config, shards: Shards, every: int) -> list[Subproblem]:
         nonlocal calls
         calls += 1
         if calls % every == 0:
-            copies = [a.copy() if isinstance(a, np.ndarray) else a for a in arguments]
-            sample.append(Subproblem(*copies))
+            sample.append(copy.deepcopy(Subproblem(*arguments)))
         return solve(*arguments)
 
     with mock.patch("dpbm_ros.core.method.solve", solve_and_keep):

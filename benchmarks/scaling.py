@@ -61,9 +61,10 @@ def _fleet(size: Size) -> tuple[Config, Shards]:
     return config, shards
 
 
-def _run(config: Config, shards: Shards) -> None:
+def _run(config: Config, shards: Shards) -> str:
     result = Simulation(config, load_costs(config, shards)).run()
     assert {robot.updates for robot in result.robots.values()} == {ROUNDS}, result.reason
+    return result.status
 
 
 def _megabytes(config: Config, shards: Shards) -> float:

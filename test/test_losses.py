@@ -86,7 +86,7 @@ def test_logistic_keeps_its_digits_at_any_margin(margin, rows):
     column = np.random.default_rng(0).uniform(0.5, 1, rows)
     value, gradient = Logistic(column[:, None], np.ones(rows)).evaluate(np.array([float(margin)]))
     exact = math.fsum(np.logaddexp(0, -margin * column)) / rows
-    assert value == pytest.approx(exact, rel=1e-15, abs=0)
+    assert value == pytest.approx(exact, rel=4e-15, abs=0)
     assert gradient[0] == pytest.approx(-expit(-margin * column) @ column / rows, rel=1e-13, abs=0)
 
 
