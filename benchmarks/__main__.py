@@ -11,6 +11,7 @@ BENCHMARKS = {  # a module of this package, and what it measures
     "subproblem": "the subproblem beside a matrix product, FISTA and CVXPY",
     "scaling": "ten times the rows, features or robots, and a fleet of 1000",
     "bags": "the analysis of a million messages beside bare iteration",
+    "nodes": "an agent over ROS beside a bare rclpy node, and its memory over a long run",
 }
 
 
