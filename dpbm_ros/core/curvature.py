@@ -18,6 +18,7 @@ ESTIMATES = 5  # a scout's position may follow them
 
 ARBITRARY = 1e-6  # the curvature of a fleet without data, where any value serves
 FLATTEST = 1e-4  # SLOW counts as at least this share of TYPICAL
+HIDDEN = 1e-3  # a coordinate flatter than this share of TYPICAL may escape SLOW
 LONGEST_SPAN = 100.0
 
 
@@ -35,6 +36,7 @@ class Curvature:
         """Go on from these estimates, with no memory of earlier steps."""
         self.scales = scales  # sent to neighbours; replaced, never written to
         self._moves, self._turns, self._shifts = Drift(), Drift(), Drift()  # of x, ∇f and y
+        self._activity = np.zeros(1)  # Σ (change of ∇f)², for each coordinate
 
     @property
     def slow(self) -> float:
@@ -45,6 +47,19 @@ class Curvature:
     def reach(self) -> float:
         """The size that x has had."""
         return float(self.scales[REACH])
+
+    def flatness(self) -> Vector | float:
+        """How many times flatter than `slow` each coordinate may be.
+
+        A feature on a scale s times smaller is s² times flatter, which steps can take long to
+        show. Its part of the gradient shows it at once, by changing s times less.
+        """
+        activity, most = self._activity, self._activity.max()
+        if not activity.min() < HIDDEN * most:
+            return 1.0
+        activity = np.where(activity > 1e-24 * most, activity, most)  # else it has no data
+        factors = np.minimum(HIDDEN * most / activity, 1e6)
+        return np.maximum(factors * self.slow / self.scales[TYPICAL], 1.0)
 
     def begin(self, start: Point, neighbours: Neighbours) -> None:
         """A first guess: a parabola that falls from `start` to zero, or else the neighbours'."""
@@ -78,10 +93,12 @@ class Curvature:
         reach, rounds = max(reach, size, math.sqrt(moved)), rounds + 1
         moves, turns = self._moves.add(move), self._turns.add(turn)
         if has_moved:
-            slow += (_secant(moves, turns) - slow) / 10
+            self._activity = self._activity + turn * turn
+            secant = _secant(move, turn)
+            slow += (min(secant, _secant(moves, turns)) - slow) / 4
             # Where f is flat, or h holds x back, ‖∇f‖ / ‖x‖ stands in for the curvature.
             slope = math.sqrt(end.gradient.dot(end.gradient))
-            if sample := max(turn.dot(move) / moved, 0.3 * slope / reach):
+            if sample := max(secant, 0.3 * slope / reach):
                 typical += (sample - typical) * max(2 / (2 + rounds), 0.02)
         if shift is not None:
             inertia = (typical * span / 2) ** 2 * moves.dot(moves)

@@ -71,7 +71,7 @@ class Method:
         here, _ = self._prepare()
         springs = self._springs(neighbours)
         gradient = here.gradient + self.coupling.force(self.x, neighbours, springs)
-        distance = stationarity(self.x, gradient, self.h, self.curvature.slow)
+        distance = stationarity(self.x, gradient, self.h, self.curvature)
         apart = slack = spread(self.x, neighbours.x)
         if self.coupling.exact:
             distance = max(distance, apart)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dpbm_ros.core.contracts import Matrix, Regularizer, Vector
+from dpbm_ros.core.curvature import Curvature
 
 MARGIN = 10.0  # the true error was seen at up to twice the distance that a robot measures
 SMALLEST = 1e-4  # x counts as at least this share of the size it has had, so that x* may be 0
@@ -25,13 +26,13 @@ def relative(distance: float, x: Vector, reach: float) -> float:
     return MARGIN * distance / size if MARGIN * distance < size else 1.0
 
 
-def stationarity(x: Vector, gradient: Vector, h: Regularizer, curvature: float) -> float:
+def stationarity(x: Vector, gradient: Vector, h: Regularizer, curvature: Curvature) -> float:
     """‖x − prox(x − gradient / curvature)‖: how far a Newton-sized step would still go.
 
     It is 0 exactly at a solution, and does not shrink with the step size in use.
     """
-    step = 1 / max(curvature, 1e-100)
-    return norm(x - h.prox(x - step * gradient, step))
+    step = 1 / max(curvature.slow, 1e-100)
+    return norm(curvature.flatness() * (x - h.prox(x - step * gradient, step)))
 
 
 def spread(x: Vector, others: Matrix) -> float:
