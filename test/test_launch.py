@@ -19,7 +19,8 @@ from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch_ros.actions import PushRosNamespace
 
 arguments = [word.split(":=", 1) for word in sys.argv[2:]]
-included = IncludeLaunchDescription(PythonLaunchDescriptionSource(sys.argv[1]), launch_arguments=arguments)
+source = PythonLaunchDescriptionSource(sys.argv[1])
+included = IncludeLaunchDescription(source, launch_arguments=arguments)
 service = LaunchService()
 service.include_launch_description(LaunchDescription([PushRosNamespace("lab"), included]))
 sys.exit(service.run())

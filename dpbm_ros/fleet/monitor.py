@@ -40,12 +40,13 @@ class Monitor:
         *,
         not_before: float = 0.0,
         patience: float = math.inf,
+        wait: float = 0.0,  # for robots at start-up, if longer than the timeout
         first_probe: int | None = 1,
     ) -> None:
         run = config.run
         self.notices = Notices()
         self.refusals = Refusals(self.notices.warn)
-        self.roster = Roster(graph, run.neighbour_timeout)
+        self.roster = Roster(graph, run.neighbour_timeout, wait)
         self.standing = judge(config, self.roster, 0.0)
         self.verdict: Verdict | None = None
         interval = run.monitor_every / run.rate_hz

@@ -15,11 +15,11 @@ from dpbm_ros.fleet.wire import payload_bytes
 class Roster:
     """Robots are known by their index. Times are the listener's own."""
 
-    def __init__(self, graph: Graph, timeout: float) -> None:
+    def __init__(self, graph: Graph, timeout: float, wait: float = 0.0) -> None:
         self.graph = graph
         self.latest: dict[int, Iterate] = {}
         self.statuses: dict[str, Status] = {}
-        self._timeout, self._first_heard = timeout, 0.0
+        self._timeout, self._wait, self._first_heard = timeout, max(wait, timeout), 0.0
         self._streams = [Stream(timeout) for _ in graph.names]
         self._earlier_bytes = [0] * len(graph.names)
 
@@ -39,7 +39,7 @@ class Roster:
 
     def is_gathering(self, now: float) -> bool:
         """Whether it is too early to miss the robots that have not been heard."""
-        return len(self.latest) < len(self._streams) and now < self._first_heard + self._timeout
+        return len(self.latest) < len(self._streams) and now < self._first_heard + self._wait
 
     def heard(self, now: float) -> dict[int, Iterate]:
         """The robots that are not silent, by rising index."""

@@ -105,7 +105,7 @@ def _node(label: str, words: Sequence[str], **options: Any) -> Node:
         exec_name=label,
         output="screen",
         on_exit=on_exit,
-        sigterm_timeout=SAVING_TIME,
+        sigkill_timeout=SAVING_TIME,
         **options,
     )
 

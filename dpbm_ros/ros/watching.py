@@ -35,6 +35,7 @@ def make_monitor(config: Config, local: bool, endless: bool = False) -> Monitor:
         Graph.of(config),
         not_before=math.inf if endless or config.problem.data.live else not_before,
         patience=patience,
+        wait=LOCAL_PATIENCE if local else 0.0,
         first_probe=secrets.randbits(40),
     )
 
