@@ -55,11 +55,11 @@ def test_the_verdict_comes_first_and_every_part_follows(run):
     assert "regularizer.l1: 0.001" in page.text
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_a_slow_robot_and_a_lossy_link_are_named(seed, tmp_path):
+@pytest.mark.parametrize(("mode", "seed"), [("async", 0), ("async", 1), ("sync", 2)])
+def test_a_slow_robot_and_a_lossy_link_are_named(mode, seed, tmp_path):
     lossy = {"between": ["bee", "cat"], "loss": 0.3, "one_way": True}
     faults = {"network.delay": [0, 0.05], "network.loss": 0.03, "network.slow": {"dog": 2}}
-    run = record(tmp_path, faults | {"network.links": [lossy], "run.seed": seed})
+    run = record(tmp_path, faults | {"network.links": [lossy], "run.seed": seed, "run.mode": mode})
     page = Page(render_report(analyze([store(tmp_path / "bag", run.messages)])[0]))
     assert (page.after("Slowest robot"), page.after("Worst link")) == ("dog", "bee → cat")
 

@@ -74,14 +74,13 @@ def _slowness(summary: Summary) -> float:
 def _slowest_robot(summary: Summary, names: tuple[str, ...]) -> Finding:
     robot, period = next(iter(summary.periods.items()))
     if laggard(summary) is None:
-        detail = f"The slowest, {names[robot]}, updated every {period:.3g} s."
-        if summary.lock_step:
-            detail += " In lock step all keep the pace of the slowest robot or link."
+        detail = f"The slowest, {names[robot]}, needed {period:.3g} s for an update."
         return Finding("Slowest robot", "None stands out", detail)
     return Finding(
         "Slowest robot",
         names[robot],
-        f"It updated every {period:.3g} s, {_slowness(summary):.1f} times as slowly as the others.",
+        f"It needed {period:.3g} s for an update, {_slowness(summary):.1f} times as long as others."
+        + " In lock step they all wait for it." * summary.lock_step,
         "Check its load, or make its updates cheaper with algorithm.batch_size.",
     )
 

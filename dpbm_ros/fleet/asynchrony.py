@@ -4,6 +4,7 @@ As in the paper, k counts the updates of the whole fleet. B is the most that pas
 updates of one robot. D is the largest k − s, where an update at k used a neighbour's x^s.
 """
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -27,9 +28,17 @@ class Pace:
         self._idle = True  # whether it has done anything but run since then
         self.seconds = self.updates = 0.0  # while running without a break
         self.longest_gap = 0.0  # seconds
+        self.tick_seconds = self.ticks = 0.0  # likewise, with the ticks that it spent waiting
         self.uses = np.zeros(degree)  # updates that used each link
         self.behind = np.zeros(degree)  # the sum of the neighbour's updates that they lacked
         self.most_behind = np.zeros(degree)
+
+    def period(self, lock_step: bool) -> float:
+        """Seconds for an update. In lock step, without the wait for others."""
+        seconds, count = (
+            (self.tick_seconds, self.ticks) if lock_step else (self.seconds, self.updates)
+        )
+        return float(seconds / count) if count else math.nan
 
     def advance(self, block: Matrix) -> tuple[Matrix, Vector, np.ndarray]:
         """The rows that show a new update, how many each shows, and which follow without a break.
@@ -46,6 +55,9 @@ class Pace:
         made, new = made[rows - 1], block[rows]
 
         idle = block[:, HEAD.state] != State.RUNNING
+        ticks = np.diff(block[:, HEAD.clock])[~(idle[1:] | idle[:-1] | restarted)]
+        self.tick_seconds += ticks.sum()
+        self.ticks += np.count_nonzero(ticks)
         idle[0] |= self._idle
         idles_before = np.append(0, np.cumsum(idle))
         breaks = np.diff(idles_before[np.concatenate([[0], rows, [len(block)]])]) > 0

@@ -19,7 +19,7 @@ KEPT_EVENTS = 1000
 class RobotHistory(NamedTuple):
     """One robot over the whole run."""
 
-    period: float  # mean seconds between its updates while it ran; NaN if it never did
+    period: float  # mean seconds that it needed for an update; NaN if it never ran
     longest_gap: float  # seconds
     spans: Sequence[Span]  # the newest of them
     steps: Matrix  # an even sample, with a row of time, update number and γ for each
@@ -119,7 +119,7 @@ class History:
         timing, robots = self._asynchrony, {}
         for robot, track in sorted(self._tracks.items()):
             pace = timing.paces[robot]
-            period = pace.seconds / pace.updates if pace.updates else math.nan
+            period = pace.period(timing.lock_step)
             robots[robot] = RobotHistory(period, pace.longest_gap, list(track.spans), track.steps)
         links = [link for robot in robots for link in self._links_into(robot)]
         links.sort(key=lambda link: (-round(link.badness, 9), -round(link.staleness, 9)))

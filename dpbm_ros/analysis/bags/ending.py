@@ -84,5 +84,5 @@ def _refusals(run: RecordedRun) -> list[str]:
     causes: Counter[str] = Counter()
     for status in run.statuses.values():
         causes.update({cause: n for cause, n in status.refused.items() if isinstance(n, int)})
-    del causes[OVERTAKEN]
-    return [f"The robots refused {n} messages as {printable(why)}." for why, n in causes.items()]
+    del causes[OVERTAKEN], causes["old or duplicated"]  # any network causes these
+    return [f"Messages that robots refused as {printable(why)}: {n}." for why, n in causes.items()]

@@ -15,3 +15,5 @@ def require_libraries() -> None:
                 f"Bags need the Python package {name}, which is not installed. "
                 "Install it with: pip install mcap rosbags"
             ) from None
+    if not hasattr(importlib.import_module("mcap.writer").Writer, "flush"):
+        raise InputError("Bags need mcap 1.5 or newer. Install it with: pip install -U mcap")

@@ -7,10 +7,12 @@ the library's takes twice as long as all the rest of an analysis, and gives up a
 import io
 import struct
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from mcap.data_stream import ReadDataStream
 from mcap.opcode import Opcode
+from mcap.reader import SeekingReader
 from mcap.records import Channel, Chunk, Schema
 from mcap.stream_reader import MAGIC_SIZE, get_chunk_data_stream
 
@@ -32,6 +34,7 @@ def read_mcap(path: Path, complain: Complaint) -> Iterator[Record]:
         except Exception:
             if is_whole:
                 complain("is damaged")
+                channels.consult_index(path)
 
 
 def _pieces(path: Path, complain: Complaint) -> Iterator[tuple[bytes, bool]]:
@@ -57,6 +60,20 @@ class _Channels:
     def __init__(self) -> None:
         self._types: dict[int, str] = {}
         self._topics: dict[int, Topic] = {}
+        self._consulted = False
+
+    def consult_index(self, path: Path) -> None:
+        """A damaged chunk may have held channels, which a finished file repeats at its end."""
+        with suppress(Exception), path.open("rb") as file:
+            if not self._consulted and (summary := SeekingReader(file).get_summary()):
+                for schema in summary.schemas.values():
+                    self._types[schema.id] = schema.name
+                for channel in summary.channels.values():
+                    self._add(channel)
+        self._consulted = True
+
+    def _add(self, channel: Channel) -> None:
+        self._topics[channel.id] = Topic(channel.topic, self._types.get(channel.schema_id, ""))
 
     def messages_in(self, records: bytes, is_whole: bool) -> Iterator[Record]:
         if records[0] == Opcode.CHUNK:
@@ -76,8 +93,7 @@ class _Channels:
                 schema = Schema.read(_stream(records, start, end))
                 self._types[schema.id] = schema.name
             elif opcode == Opcode.CHANNEL:
-                new = Channel.read(_stream(records, start, end))
-                topics[new.id] = Topic(new.topic, self._types.get(new.schema_id, ""))
+                self._add(Channel.read(_stream(records, start, end)))
 
 
 def _stream(records: bytes, start: int, end: int) -> ReadDataStream:

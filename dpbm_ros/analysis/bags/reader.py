@@ -18,7 +18,7 @@ from dpbm_ros.fleet import wire
 from dpbm_ros.fleet.messages import Status
 from dpbm_ros.fleet.notices import listed
 
-CLOCK_STEP = 10**9  # nanoseconds backwards that are a clock being set, not a late message
+CLOCK_STEP = 5 * 10**9  # nanoseconds backwards that are a clock being set, not a late message
 LISTED_TOPICS = 20
 _STORAGE = re.compile(r"[^.].*\.(mcap|db3)(\.zstd?)?")
 
