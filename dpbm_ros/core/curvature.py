@@ -10,7 +10,7 @@ from dpbm_ros.core.oracle import Point
 
 # The places in `scales`. A robot whose TYPICAL is 0 has no estimates yet.
 TYPICAL = 0  # the curvature of f along single steps
-SLOW = 1  # the curvature of f along the drift of many steps, where the remaining error lies
+SLOW = 1  # the curvature of f along the latest steps and their drift, where the error lies
 SPAN = 2  # about how many links the multipliers must carry a force across
 REACH = 3  # the size that x has had
 ROUNDS = 4  # exchanges so far; delays slow this clock
@@ -101,7 +101,7 @@ class Curvature:
             if sample := max(secant, 0.3 * slope / reach):
                 typical += (sample - typical) * max(2 / (2 + rounds), 0.02)
         if shift is not None:
-            inertia = (typical * span / 2) ** 2 * moves.dot(moves)
+            inertia = np.square(typical * span / 2) * moves.dot(moves)
             span = _adjust_span(span, self._shifts.add(shift), inertia, neighbours)
         self._set(typical, slow, span, reach, rounds)
 
@@ -139,7 +139,7 @@ def _adjust_span(span: float, shifts: Matrix, inertia: float, neighbours: Neighb
     """
     net, weights = shifts.sum(axis=0), neighbours.weights
     passing = np.einsum("jk,jk->j", shifts, shifts).take(neighbours.slots).dot(1 / weights)
-    staying = span**2 * net.dot(net) + weights.sum() * inertia
+    staying = span * span * net.dot(net) + weights.sum() * inertia
     if not (passing and math.isfinite(passing + staying)):
         return span
     span *= math.exp(0.1 * (passing - staying) / (passing + staying))

@@ -16,7 +16,7 @@ class Residual(NamedTuple):
     """The optimality conditions at one robot."""
 
     relative: float = 1.0  # a cautious estimate of ‖x − x*‖ / ‖x‖, capped at 1
-    spread: float = 0.0  # distance to the furthest neighbour; between scouts, if there are any
+    spread: float = 0.0  # distance to the furthest neighbour; with a scout, its spread instead
     slack: float = 0.0  # how far the constraints would let a scout move towards its neighbours
 
 

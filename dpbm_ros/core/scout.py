@@ -13,10 +13,10 @@ import math
 
 import numpy as np
 
-from dpbm_ros.core.contracts import Regularizer, Vector
+from dpbm_ros.core.contracts import Matrix, Regularizer, Vector
 from dpbm_ros.core.curvature import ESTIMATES
 from dpbm_ros.core.neighbours import Neighbours
-from dpbm_ros.core.residual import norm, spread
+from dpbm_ros.core.residual import norm
 
 HORIZON = 100.0  # a common point is ruled out up to about this many times ‖z‖
 TOUCHING = 1e-4  # of ‖z‖: rounding hides whether sets as close as this have a common point
@@ -33,6 +33,11 @@ def advance(scales: Vector, neighbours: Neighbours, h: Regularizer) -> Vector:
     z = h.prox(z + neighbours.weights.dot(position(neighbours.scales) - z), 0.0)
     lift = np.abs(z).max()
     return np.concatenate([scales[:ESTIMATES], z + lift, [lift]])
+
+
+def spread(z: Vector, others: Matrix) -> float:
+    """√Σ_j ‖z_j − z‖². Every neighbour counts, so that the monitor can tell if one is stale."""
+    return norm((others - z).ravel())
 
 
 def examine(scales: Vector, neighbours: Neighbours, h: Regularizer) -> tuple[float, float]:

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from dpbm_ros.core.residual import norm, spread
-from dpbm_ros.core.scout import TOUCHING, position
+from dpbm_ros.core.residual import norm
+from dpbm_ros.core.scout import TOUCHING, position, spread
 from dpbm_ros.errors import InputError
 from dpbm_ros.fleet.messages import Iterate, LinkState
 from dpbm_ros.fleet.methods import may_hide_constraints
