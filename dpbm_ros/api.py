@@ -26,4 +26,6 @@ def simulate(
     run = Run(load_config(fleet, overrides))
     if out is not None:
         run.claim_folder(Path(out))
-    return run.finish(run.simulate())
+    result = run.with_gaps(run.simulate())
+    run.save(result)
+    return result

@@ -12,6 +12,7 @@ from scipy.optimize import minimize
 from support import ROOT
 
 import dpbm_ros
+from dpbm_ros.analysis import gaps
 from dpbm_ros.cli.main import main
 
 OWN = """
@@ -107,6 +108,13 @@ def test_a_signal_saves_the_results(lab, fleet, tmp_path, number):
     wait_for((tmp_path / "out").exists, "the run to start")
     assert process.stop(number) == 0
     assert outcome(tmp_path / "out")[0]["status"] == "interrupted"
+
+
+def test_ctrl_c_skips_the_central_solve_and_keeps_the_result(dpbm, fleet, tmp_path, monkeypatch):
+    monkeypatch.setattr(gaps, "solve_centrally", lambda *_: signal.raise_signal(signal.SIGINT))
+    assert dpbm("simulate", fleet.path, "--out", "out")[0] == 0
+    result, _ = outcome(tmp_path / "out")
+    assert (result["status"], result["gap"]) == ("converged", None)
 
 
 def test_simulating_needs_no_ros_and_running_says_what_it_needs(lab, fleet):

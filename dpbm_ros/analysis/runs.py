@@ -49,6 +49,11 @@ class Run:
                 f"{config.source}: this run would never end. Set run.max_updates, run.timeout "
                 "or run.tolerance."
             )
+        if config.problem.data.live and not any(len(own.labels) for own in self.shards.values()):
+            raise InputError(
+                f"{config.source}: live samples arrive only over ROS. To simulate this fleet, "
+                "give it samples in problem.data.path."
+            )
         with ExitStack() as stack:
             tap = None
             if run.record and self.folder:
@@ -64,10 +69,11 @@ class Run:
                     simulation.interrupt()
         return simulation.monitor.result()
 
-    def finish(self, result: Result, gaps: bool = True) -> Result:
-        """Add the true gaps if they can be had, and save the result if there is a folder."""
-        if gaps and result.status != "interrupted":
-            result = with_gaps(result, self.costs)
+    def with_gaps(self, result: Result) -> Result:
+        """The result with its true gaps, if they can be had and the user is not in a hurry."""
+        return result if result.status == "interrupted" else with_gaps(result, self.costs)
+
+    def save(self, result: Result) -> None:
+        """Write the result, if a folder was claimed."""
         if self.folder:
             save_result(result, self.folder, landmark_map(self.config, self.shards), self.notes)
-        return result

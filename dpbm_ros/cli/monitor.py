@@ -5,6 +5,7 @@ from pathlib import Path
 
 from dpbm_ros.analysis.output import save_result
 from dpbm_ros.analysis.runs import Run, claim_folder_for
+from dpbm_ros.cli.ending import conclude
 from dpbm_ros.cli.options import (
     accept_ros_args,
     add_fleet,
@@ -47,8 +48,7 @@ def main(arguments: Namespace) -> int:
         bag = folder / "bag" if config.run.record else None
         result = watch_fleet(session, config, monitor, logging_while(go_on), bag)
     if run:
-        result = run.finish(result)
-    else:
-        save_result(result, folder, landmarks)
+        return conclude(run, result)
+    save_result(result, folder, landmarks)
     print_summary(result, folder)
     return exit_code(result)

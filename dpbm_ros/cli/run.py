@@ -3,8 +3,9 @@
 from argparse import ArgumentParser, Namespace
 
 from dpbm_ros.analysis.runs import Run
+from dpbm_ros.cli.ending import conclude
 from dpbm_ros.cli.options import add_fleet, add_out, config_from, needing_ros
-from dpbm_ros.cli.terminal import Progress, exit_code, print_notes, print_summary
+from dpbm_ros.cli.terminal import Progress, print_notes
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -21,7 +22,5 @@ def main(arguments: Namespace) -> int:
     run = Run(config)
     print_notes(run.notes)
     progress = Progress()
-    folder = run.claim_folder(arguments.out)
-    result = run.finish(run_locally(run, progress))
-    print_summary(result, folder)
-    return exit_code(result)
+    run.claim_folder(arguments.out)
+    return conclude(run, run_locally(run, progress))

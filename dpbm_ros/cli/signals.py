@@ -4,6 +4,8 @@ import math
 import os
 import signal
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from types import FrameType
 
 LINGER = 1.5  # seconds
@@ -30,3 +32,16 @@ class GoOn:
     def _stop(self, number: int, _frame: FrameType | None) -> None:
         delay = LINGER if self._lingers and number == signal.SIGINT else 0.0
         self._deadline = min(self._deadline, time.monotonic() + delay)
+
+
+@contextmanager
+def skippable() -> Iterator[None]:
+    """Work that Ctrl-C or SIGTERM cuts short, and after which the process goes on."""
+    numbers = signal.SIGINT, signal.SIGTERM
+    with suppress(KeyboardInterrupt):
+        handlers = [signal.signal(number, signal.default_int_handler) for number in numbers]
+        try:
+            yield
+        finally:
+            for number, handler in zip(numbers, handlers, strict=True):
+                signal.signal(number, handler)

@@ -7,7 +7,6 @@ from contextlib import contextmanager
 import numpy as np
 
 from dpbm_ros.core.contracts import Loss
-from dpbm_ros.core.residual import Residual
 from dpbm_ros.errors import DivergenceError, LossError
 from dpbm_ros.fleet.fingerprint import digest, fingerprint
 from dpbm_ros.fleet.graph import Graph
@@ -17,10 +16,10 @@ from dpbm_ros.fleet.methods import make_method, make_step_size
 from dpbm_ros.fleet.notices import Notices, listed
 from dpbm_ros.fleet.outbox import Outbox
 from dpbm_ros.fleet.settings import AlgorithmSettings, Config
+from dpbm_ros.fleet.settling import Settling
 from dpbm_ros.fleet.wire import RefusedError
 from dpbm_ros.problems.catalog import LocalCost
 
-CALM_UPDATES = 10  # within the tolerance, in a row, before a robot rests
 REMINDER = 5.0  # seconds between two notices of whom a robot waits for
 
 
@@ -47,13 +46,12 @@ class Agent:
         self.method = make_method(config, index, graph.neighbours(index), cost)
         self.state = State.WAITING
         self.problem = ""  # why it has failed
-        self.residual = Residual()
+        self.settling = Settling(self.method, config.run)
         self.notices = Notices()
         self._run = config.run
         self._identity = (fingerprint(config, graph), digest(cost.schema), len(graph.names), index)
         self._boot, self._origin, self._may_join = boot, Origin.FRESH, not (afresh or resume)
-        self._revision = self._calm = 0
-        self._assessed: object = None
+        self._revision = 0
         self._answer: tuple[int, Cost] | None = None
         self._reminded = 1.0 - REMINDER
         if resume:
@@ -81,6 +79,7 @@ class Agent:
         self.inbox.expire(now)
         return self.outbox.heartbeat(now)
 
+    @np.errstate(all="ignore")
     def answer(self, probe: Probe) -> Cost | None:
         """This robot's f + h at the monitor's x."""
         if probe.fingerprint != self._identity[0] or probe.x.size != self.method.x.size:
@@ -145,30 +144,13 @@ class Agent:
             iterates = self.inbox.of_round(done)
         if iterates is None:
             return
-        within = self._assess(iterates)
-        needed = furthest > done if lock_step else any(map(self._is_restless, newest.values()))
-        if done >= (self._run.max_updates or math.inf):
-            self._enter(State.SETTLED if within else State.FINISHED)
-        elif within and self._calm >= CALM_UPDATES and not needed:
-            self._enter(State.SETTLED)
-        else:
-            self._enter(State.RUNNING)
-            self._calm = self._calm + 1 if within else 0
+        state = self.settling.next_state(self.inbox, iterates, self._revision)
+        if state == State.RUNNING:
             joins = self._may_join and self.inbox.was_missed(iterates)
             self._update(iterates, max(done + 1, furthest if lock_step else 0), joins)
-
-    def _assess(self, iterates: Iterates) -> bool:
-        """Whether the residual, brought up to date, is within the tolerance."""
-        basis = self.method.updates, self._revision, self.inbox.mark_assessed(iterates)
-        if basis != self._assessed:
-            self._assessed = basis
-            self.residual = self.method.residual(self.inbox.stack(iterates))
-        tolerance = self._run.tolerance
-        return self.residual.relative < tolerance and not self.method.oracle.stochastic
-
-    def _is_restless(self, iterate: Iterate) -> bool:
-        header = iterate.header
-        return header.state == State.RUNNING and header.residual >= self._run.tolerance
+        elif state != self.state:
+            self.notices.info(f"{state.name.lower()} after {done} updates")
+        self.state = state
 
     def _update(self, iterates: Iterates, number: int, joins: bool) -> None:
         neighbours = self.inbox.stack(iterates)
@@ -178,11 +160,6 @@ class Agent:
         self._may_join = False
         self.method.step(neighbours, number)
         self.inbox.mark_used(iterates)
-
-    def _enter(self, state: State) -> None:
-        if state != self.state and state != State.RUNNING:
-            self.notices.info(f"{state.name.lower()} after {self.method.updates} updates")
-        self.state = state
 
     @contextmanager
     def _containing_faults(self) -> Iterator[None]:
@@ -202,6 +179,6 @@ class Agent:
     def _unlinked_message(self) -> Iterate:
         method = self.method
         counts = method.updates, method.oracle.calls
-        mood = self.state, self._origin, self._revision, method.gamma, *self.residual
+        mood = self.state, self._origin, self._revision, method.gamma, *self.settling.residual
         header = Header._make((*self._identity, self._boot, 0, 0.0, *counts, *mood, 0))
         return Iterate(header, (), method.x, method.coupling.duals, method.curvature.scales)

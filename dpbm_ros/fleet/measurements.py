@@ -53,7 +53,7 @@ class EvenSample(Generic[Item]):
     """At most `room` items of a sequence, evenly spaced from its first, and its last."""
 
     def __init__(self, room: int) -> None:
-        self._room, self._stride, self._seen = room, 1, 0
+        self.room, self._stride, self._seen = room, 1, 0
         self._kept: list[Item] = []
         self._tail: list[Item] = []
 
@@ -61,7 +61,7 @@ class EvenSample(Generic[Item]):
         self._tail = [item] if self._seen % self._stride else []
         if not self._tail:
             self._kept.append(item)
-        if len(self._kept) > self._room:
+        if len(self._kept) > self.room:
             self._tail = [] if len(self._kept) % 2 else [item]
             self._kept, self._stride = self._kept[::2], 2 * self._stride
         self._seen += 1

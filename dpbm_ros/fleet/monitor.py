@@ -8,10 +8,10 @@ from dpbm_ros.fleet.file import to_document
 from dpbm_ros.fleet.fingerprint import fingerprint
 from dpbm_ros.fleet.graph import Graph
 from dpbm_ros.fleet.history import History
-from dpbm_ros.fleet.measurements import EvenSample, Measurement
-from dpbm_ros.fleet.messages import Cost, Iterate, Message, Metrics, Status, Verdict
+from dpbm_ros.fleet.messages import Cost, Iterate, Message, Status, Verdict
 from dpbm_ros.fleet.notices import Notices
-from dpbm_ros.fleet.result import Result, RobotResult, Snapshot
+from dpbm_ros.fleet.prober import Prober
+from dpbm_ros.fleet.result import Result, RobotResult
 from dpbm_ros.fleet.roster import Roster
 from dpbm_ros.fleet.settings import Config
 from dpbm_ros.fleet.stream import Refusals, require_same_fleet
@@ -19,7 +19,6 @@ from dpbm_ros.fleet.verdict import Phase, judge
 from dpbm_ros.fleet.wire import RefusedError
 
 KEPT_METRICS = 20_000
-KEPT_SNAPSHOTS = 32
 LONGEST_PERIOD = 0.5  # seconds
 ANSWER_TIME = 3.0  # seconds that the robots get for a probe
 LAST_ANSWER_TIME = 10.0
@@ -29,8 +28,7 @@ class Monitor:
     """Times are seconds since its start. Drive it every `period` until it has a `verdict`.
 
     It ends no run by itself before `not_before`, and a stuck one only after `patience` seconds.
-    Its probes are numbered from `first_probe`, which must differ between starts. With
-    None it sends none, and measures no objective.
+    `first_probe` is as for the Prober, and must differ between starts.
     """
 
     def __init__(
@@ -54,13 +52,8 @@ class Monitor:
         self.period = interval / self._ticks_apart
         self._config, self._fingerprint = config, fingerprint(config, graph)
         self._not_before, self._patience = not_before, patience
-        self._probing, self._number = first_probe is not None, first_probe or 0
+        self._prober = Prober(self.roster, first_probe, KEPT_METRICS)
         self._history = History(graph.names)
-        self._metrics: EvenSample[Metrics] = EvenSample(KEPT_METRICS)
-        self._snapshots: EvenSample[Snapshot] = EvenSample(KEPT_SNAPSHOTS)
-        self._pending: Measurement | None = None
-        self._last: Measurement | None = None
-        self._measured: object = None
         self._told: tuple[str, ...] = ()
         self._ticks, self._moved_at, self._answer_time = 0, 0.0, ANSWER_TIME
         self._ending: tuple[Verdict, dict[str, RobotResult]] | None = None
@@ -71,9 +64,9 @@ class Monitor:
         if isinstance(message, Status):
             self.roster.statuses[graph.names[sender]] = message
         elif isinstance(message, Cost):
-            if self._pending and message.robot == sender:
-                self._pending.add(message)
-                return [] if self._pending.owed else self.conclude()
+            if (pending := self._prober.pending) and message.robot == sender:
+                pending.add(message)
+                return [] if pending.owed else self.conclude()
         elif not self._ending:
             try:
                 require_same_fleet(message, self._fingerprint, graph, sender)
@@ -85,14 +78,15 @@ class Monitor:
 
     def tick(self, now: float) -> list[Message]:
         """Judge the fleet, measure it if that is due, and return what to publish."""
-        overdue = self._pending and now - self._pending.metrics.time > self._answer_time
+        pending = self._prober.pending
+        overdue = pending and now - pending.metrics.time > self._answer_time
         messages = self.conclude() if overdue else []
         if not self._ending and (verdict := self._own_verdict(now)):
             self._answer_time = LAST_ANSWER_TIME
             return messages + self._end(verdict, now)
         is_due = not (self._ticks % self._ticks_apart or self.roster.is_gathering(now))
-        if is_due and not (self._ending or self._pending):
-            self._measure(now)
+        if is_due and not self._ending:
+            self._prober.begin(now)
         self._ticks += 1
         return messages + self._ask()
 
@@ -106,11 +100,19 @@ class Monitor:
             verdict = Verdict(status, reason, "" if status == "failed" else verdict.advice)
         return self._end(verdict, now)
 
+    def conclude(self) -> list[Message]:
+        """Close the pending measurement, answered or not, and then a run that is ending."""
+        messages: list[Message] = [*self._prober.close()]
+        if self._ending and not self.verdict:
+            self.verdict = self._ending[0]
+            messages.append(self.verdict)
+        return messages
+
     def progress(self) -> str:
         """One line on the latest measurement."""
-        if not self._last:
+        if not (done := self._prober.last):
             return "waiting for the robots"
-        last, robots = self._last.metrics, len(self._last.snapshot.iterates)
+        last, robots = done.metrics, len(done.snapshot.iterates)
         return (
             f"{robots}/{len(self.roster.graph.names)} robots  {last.updates:.0f} updates  "
             f"objective {last.objective:.8g}  consensus error {last.consensus_error:.1e}"
@@ -121,15 +123,16 @@ class Monitor:
         assert self._ending, "the monitor has not been stopped"
         self.conclude()
         verdict, robots = self._ending
-        last = self._last.metrics if self._last else None
+        done = self._prober.last
+        last = done.metrics if done else None
         return Result(
             *verdict[:3],
             objective=last.objective if last and math.isfinite(last.objective) else None,
             consensus_error=last.consensus_error if last else None,
-            x=self._last.probe.x if self._last else np.empty(0),
+            x=done.probe.x if done else np.empty(0),
             robots=robots,
-            metrics=self._metrics.items(),
-            snapshots=self._snapshots.items(),
+            metrics=self._prober.metrics.items(),
+            snapshots=self._prober.snapshots.items(),
             history=self._history,
             settings=to_document(self._config),
         )
@@ -156,39 +159,14 @@ class Monitor:
         return None
 
     def _end(self, verdict: Verdict, now: float) -> list[Message]:
-        messages = self.conclude() if self._has_changed(now) else []
+        messages = self.conclude() if self._prober.is_behind(now) else []
         robots = self.roster.results()
         updates = {name: robot.updates for name, robot in robots.items()}
         self._ending = verdict._replace(updates=updates), robots
-        self._measure(now)
+        self._prober.begin(now)
         return messages + self._ask()
 
     def _ask(self) -> list[Message]:
         """Probe again until every robot has answered."""
-        return [self._pending.probe] if self._pending and self._probing else self.conclude()
-
-    def _has_changed(self, now: float) -> bool:
-        return self._measured != self._version(now)
-
-    def _version(self, now: float) -> object:
-        members = self.roster.members(now).values()
-        return [(it.header.boot, it.header.updates, it.header.revision) for it in members]
-
-    def _measure(self, now: float) -> None:
-        if self._has_changed(now) and (members := self.roster.members(now)):
-            self._pending = Measurement(self.roster, members, self._number, now)
-            self._measured, self._number = self._version(now), self._number + 1
-
-    def conclude(self) -> list[Message]:
-        """Close the pending measurement, answered or not, and then a run that is ending."""
-        messages: list[Message] = []
-        if done := self._pending:
-            self._last, self._pending = done, None
-            self._measured = None if done.owed and self._probing else self._measured
-            self._metrics.append(done.metrics)
-            self._snapshots.append(done.snapshot)
-            messages.append(done.metrics)
-        if self._ending and not self.verdict:
-            self.verdict = self._ending[0]
-            messages.append(self.verdict)
-        return messages
+        pending = self._prober.pending
+        return [pending.probe] if pending and self._prober.asks else self.conclude()

@@ -37,7 +37,7 @@ class Diagnostics:
             "updates": method.updates,
             "rate_hz": self._rate("", method.updates),
             "step_size": method.gamma,
-            "residual": agent.residual.relative,
+            "residual": agent.settling.residual.relative,
             "samples": method.oracle.loss.size,
             **{f"refused: {cause}": count for cause, count in inbox.refusals.counts.items()},
         }
