@@ -9,7 +9,7 @@ NAME = "dpbm_ros"
 MANIFEST = ElementTree.parse("package.xml").getroot()
 
 BAGS = ["mcap", "rosbags", "zstandard"]
-TEST = ["pytest", "cvxpy", "scikit-learn", "setuptools", "wheel", *BAGS]
+TEST = ["pytest", "cvxpy", "scikit-learn<1.12", "setuptools", "wheel", *BAGS]
 
 
 def ros_wheels(rclpy: str, messages: str) -> list[str]:
