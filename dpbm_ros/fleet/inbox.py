@@ -32,6 +32,7 @@ class Inbox:
         self._graph, self._own, self._timeout, self._notices = graph, own, timeout, notices
         self._slots = {j: slot for slot, j in enumerate(self.links)}
         self._clock = 0.0
+        self._stacked: tuple[Iterates, Neighbours] | None = None
 
     def receive(self, sender: int, iterate: Iterate, clock: float) -> None:
         """Take in a message from the topic of this neighbour, or count it as refused."""
@@ -95,6 +96,15 @@ class Inbox:
 
     def stack(self, iterates: Iterates) -> Neighbours:
         """The iterates as arrays, with each neighbour's multiplier for this robot."""
+        if not self._stacked or self._stacked[0] is not iterates:
+            self._stacked = iterates, self._stack(iterates)
+        return self._stacked[1]
+
+    def reports(self) -> tuple[LinkReport, ...]:
+        """This robot's view of each link."""
+        return tuple([link.report(self.now) for link in self.links.values()])
+
+    def _stack(self, iterates: Iterates) -> Neighbours:
         own, links = self._own, self.links
         duals = [it.duals[links[j].slot] for j, it in iterates.items() if len(it.duals)]
         return Neighbours(
@@ -104,10 +114,6 @@ class Inbox:
             duals=np.array(duals).reshape(-1, own.x.size),
             scales=np.array([it.scales for it in iterates.values()]).reshape(-1, own.scales.size),
         )
-
-    def reports(self) -> tuple[LinkReport, ...]:
-        """This robot's view of each link."""
-        return tuple([link.report(self.now) for link in self.links.values()])
 
     def _follow(self, clock: float) -> None:
         self.now += min(max(clock - self._clock, 0.0), self._timeout / 4)
