@@ -44,10 +44,10 @@ class Run:
     def simulate(self, watcher: Watcher | None = None) -> Result:
         """Run the fleet in the simulator."""
         config, run = self.config, self.config.run
-        if not (watcher or run.tolerance or run.max_updates or run.timeout):
+        may_converge = run.tolerance and not config.algorithm.batch_size
+        if not (watcher or may_converge or run.max_updates or run.timeout):
             raise InputError(
-                f"{config.source}: this run would never end. Set run.max_updates, run.timeout "
-                "or run.tolerance."
+                f"{config.source}: this run would never end. Set run.max_updates or run.timeout."
             )
         if config.problem.data.live and not any(len(own.labels) for own in self.shards.values()):
             raise InputError(

@@ -47,6 +47,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
+    except (OSError, MemoryError) as error:  # such as a full disk
+        print(f"error: {str(error) or 'out of memory'}", file=sys.stderr)
+        return 1
 
 
 def use_one_thread() -> None:

@@ -1,6 +1,7 @@
 """The health of a robot, its links and the fleet, for /diagnostics."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
@@ -17,6 +18,15 @@ STATE_LEVELS = {State.WAITING: WARN, State.PAUSED: WARN, State.FAILED: ERROR, St
 LINK_LEVELS = {LinkState.WAITING: WARN, LinkState.UP: OK, LinkState.DOWN: ERROR}
 INTERVAL = 1.0  # seconds
 RESTING_INTERVAL = 4.0  # the diagnostic aggregator calls a node stale after 5 s
+
+
+class Entry(NamedTuple):
+    """One status, before it becomes a message."""
+
+    suffix: str  # of the node's name
+    level: bytes
+    summary: str
+    values: Mapping[str, object]
 
 
 class Diagnostics:
@@ -42,7 +52,7 @@ class Diagnostics:
             **{f"refused: {cause}": count for cause, count in inbox.refusals.counts.items()},
         }
         summary = agent.problem or agent.state.name.lower()
-        statuses = [self._status("", STATE_LEVELS.get(agent.state, OK), summary, values)]
+        entries = [Entry("", STATE_LEVELS.get(agent.state, OK), summary, values)]
         for robot, link in inbox.links.items():
             name, report = graph.names[robot], link.report(inbox.now)
             values = {
@@ -52,35 +62,34 @@ class Diagnostics:
                 "drops": report.drops,
             }
             summary = "up" if link.state == LinkState.UP else f"{name} {link.trouble}"
-            statuses.append(
-                self._status(f": link {name}", LINK_LEVELS[link.state], summary, values)
-            )
-        self._publish(statuses)
+            entries.append(Entry(f": link {name}", LINK_LEVELS[link.state], summary, values))
+        self._publish(entries)
 
     def report_fleet(self, standing: Standing, now: float) -> None:
         """Publish the monitor's view, if that is due."""
         if self._is_due(now, resting=standing.phase != Phase.BUSY):
             level = ERROR if standing.troubles or standing.verdict.status == "failed" else OK
             state = "running" if standing.phase == Phase.BUSY else standing.verdict.status
-            self._publish([self._status("", level, standing.verdict.reason, {"state": state})])
+            self._publish([Entry("", level, standing.verdict.reason, {"state": state})])
 
     def _is_due(self, now: float, resting: bool) -> bool:
         if 0 <= now - self._reported_at < (RESTING_INTERVAL if resting else INTERVAL):
             return False
         self._elapsed, self._reported_at = now - self._reported_at, now
-        if not self._publisher.get_subscription_count():
-            self._counts.clear()
-            return False
         return True
 
     def _rate(self, name: str, count: int) -> float:
-        before, self._counts[name] = self._counts.get(name, count), count
+        before, self._counts[name] = self._counts.get(name, 0), count
         return max(count - before, 0) / self._elapsed if self._elapsed > 0 else 0.0
 
-    def _status(
-        self, suffix: str, level: bytes, summary: str, values: Mapping[str, object]
-    ) -> DiagnosticStatus:
-        node = self._node
+    def _publish(self, entries: list[Entry]) -> None:
+        if self._publisher.get_subscription_count():
+            message = DiagnosticArray(status=list(map(self._status, entries)))
+            message.header.stamp = self._node.get_clock().now().to_msg()
+            self._publisher.publish(message)
+
+    def _status(self, entry: Entry) -> DiagnosticStatus:
+        node, (suffix, level, summary, values) = self._node, entry
         pairs = [
             KeyValue(key=key, value=f"{value:.4g}" if isinstance(value, float) else str(value))
             for key, value in values.items()
@@ -89,8 +98,3 @@ class Diagnostics:
         return DiagnosticStatus(
             level=level, name=name, message=summary, hardware_id=node.get_name(), values=pairs
         )
-
-    def _publish(self, statuses: list[DiagnosticStatus]) -> None:
-        message = DiagnosticArray(status=statuses)
-        message.header.stamp = self._node.get_clock().now().to_msg()
-        self._publisher.publish(message)
