@@ -89,6 +89,17 @@ def test_a_bag_that_starts_mid_run_has_the_rest_of_the_curves(run, tmp_path):
     np.testing.assert_array_equal(result.metrics, [m for m in run.result.metrics if m.time > 1])
 
 
+def test_a_backlog_that_the_recorder_gets_at_once_is_no_delay(run, tmp_path):
+    backlog = sorted(
+        iterates([m for m in run.messages if m[1] < 1]), key=lambda m: m[0].header.robot
+    )
+    burst = [(message, 1 + k * 1e-6) for k, (message, _) in enumerate(backlog)]
+    result, _ = analyze([store(tmp_path, burst + [m for m in run.messages if m[1] > 1.001])])
+    found, live = result.history.summary(), run.result.history.summary()
+    assert found.max_delay == pytest.approx(live.max_delay, abs=3)
+    assert found.robots[0].spans[0].start == pytest.approx(live.robots[0].spans[0].start, abs=1e-3)
+
+
 def test_iterates_alone_give_the_verdict_and_the_consensus_curve(run, tmp_path):
     result, notes = analyze([store(tmp_path, iterates(run.messages))])
     assert (result.status, result.x.tobytes()) == ("converged", run.result.x.tobytes())

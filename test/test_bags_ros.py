@@ -33,16 +33,18 @@ def assert_analysis_is_live(out):
     curves = [
         np.genfromtxt(f / "metrics.csv", delimiter=",")[1:, :-1] for f in (out, out / "again")
     ]
-    assert len(curves[0]) > 1
+    assert curves[0].size
     np.testing.assert_array_equal(*curves)
     return again
 
 
-def wait_for_updates(bag, count):
+def wait_for_updates(bag, count, monitored=False):
     def least():
         with suppress(InputError):
-            robots = analyze([bag])[0].robots
-            return len(robots) > 2 and min(robot.updates for robot in robots.values()) >= count
+            result = analyze([bag])[0]
+            updates = [robot.updates for robot in result.robots.values()]
+            is_measured = result.objective is not None and len(result.metrics) >= 3
+            return len(updates) > 2 and min(updates) >= count and (is_measured or not monitored)
 
     wait_for(least, f"{count} updates in {bag}", lambda: time.sleep(0.2))
 
@@ -71,7 +73,7 @@ def test_an_interrupted_run_with_batches_is_analysed_and_replayed_exactly(lab):
     settings = ENDLESS | {"algorithm.batch_size": 8, "algorithm.method": "dpbm_exact"}
     fleet, out = write_fleet(lab.folder, settings), lab.folder / "out"
     run = lab.dpbm("run", fleet, "--out", out)
-    wait_for_updates(out / "bag", 30)
+    wait_for_updates(out / "bag", 30, monitored=True)
     run.stop()
     result = assert_analysis_is_live(out)
     assert result["status"] == "interrupted"

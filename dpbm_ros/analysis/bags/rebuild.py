@@ -31,7 +31,7 @@ def analyze(paths: Sequence[str | Path], fleet: str | None = None) -> tuple[Resu
     recording, rebuilt = Recording(paths, fleet), {}
     for run, blocks in recording:
         if run not in rebuilt:
-            rebuilt[run] = Rebuild(run, float(blocks[0].times[0]))
+            rebuilt[run] = Rebuild(run, float(min(block.times[0] for block in blocks)))
         rebuilt[run].extend(blocks)
     run = recording.largest_run()
     result = rebuilt[run].result()

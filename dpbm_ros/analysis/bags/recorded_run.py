@@ -15,6 +15,9 @@ from dpbm_ros.fleet.graph import Graph
 from dpbm_ros.fleet.messages import Status
 from dpbm_ros.fleet.settings import Config
 
+BACKLOG = 1.0  # seconds in which a recorder catches up with a robot that it has just found
+LATE = 0.05  # seconds
+
 
 class RecordedRun:
     """Who took part, what they said in words, and how far each one's iterates have been read."""
@@ -54,7 +57,10 @@ class RecordedRun:
             if (~is_alone).sum() > 2:
                 self.twins.add(name)
             if is_alone.any():
-                accepted.append(block := block.take(is_alone))
+                block = block.take(is_alone)
+                if header.boot not in self._last_seq:
+                    block = _without_backlog(block, heard_at)
+                accepted.append(block)
                 self._last_seq[header.boot] = block.data[-1, COLUMN.seq]
                 self._latest[header.robot] = header.boot, block.times[-1]
                 self.replaced_at[boot] = block.times[0]
@@ -86,3 +92,12 @@ def _in_order(block: Block, after: float) -> Block:
     unique, rows = np.unique(numbers, return_index=True)
     block = block.take(rows[unique > after])
     return block._replace(times=np.minimum.accumulate(block.times[::-1])[::-1])
+
+
+def _without_backlog(block: Block, earliest: float) -> Block:
+    """A recorder gets a robot's earlier messages all at once: the robot's clock spaces them out."""
+    times, clocks = block.times, block.data[:, COLUMN.clock]
+    is_early = times < times[0] + BACKLOG
+    sent = np.maximum(clocks + (times - clocks)[is_early].min(), earliest)
+    times = np.where(is_early & (sent < times - LATE), sent, times)
+    return block._replace(times=np.minimum.accumulate(times[::-1])[::-1])
