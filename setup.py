@@ -8,7 +8,7 @@ from setuptools import find_packages, setup
 NAME = "dpbm_ros"
 MANIFEST = ElementTree.parse("package.xml").getroot()
 
-BAGS = ["mcap", "rosbags", "zstandard"]
+BAGS = ["mcap>=1.5", "rosbags", "zstandard"]
 TEST = ["pytest", "cvxpy", "scikit-learn<1.12", "setuptools", "wheel", *BAGS]
 
 
