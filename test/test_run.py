@@ -92,6 +92,18 @@ def test_every_robot_reaches_the_true_optimum_of_real_data(lab, tmp_path, name):
     assert result["optimal_objective"] + result["worst_gap"] - best < 1e-6
 
 
+def test_the_curves_start_at_the_start_and_scheduled_faults_happen(lab, tmp_path):
+    run = {"rate_hz": 100, "processes": 1, "neighbour_timeout": 1}
+    network = {"stops": [{"robot": "robot_1", "at": 0.2, "restart": 2}]}
+    fleet = Regression(tmp_path, robots=3, run=run, network=network)
+    assert lab.dpbm("run", fleet.path, "--out", "out").finish() == 0
+    result, iterates = outcome(tmp_path / "out")
+    assert distance(iterates, fleet.optimum()) < 1e-5
+    assert result["findings"]["event_counts"].keys() == {"dropped", "restarted", "taken back"}
+    first = np.genfromtxt(tmp_path / "out" / "metrics.csv", delimiter=",", names=True)[0]
+    assert first["objective"] == pytest.approx(fleet.objective(np.zeros(3)))
+
+
 def test_iterates_of_many_fragments_arrive(lab, tmp_path):
     (tmp_path / "wide.svm").write_text("1 1:1 60000:1\n-1 2:1\n1 3:1\n-1 59999:1\n")
     problem = {"loss": "logistic", "regularizer": {"l2": 0.1}, "data": {"path": "wide.svm"}}

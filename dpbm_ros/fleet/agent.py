@@ -77,7 +77,7 @@ class Agent:
     def heartbeat(self, now: float) -> list[Iterate]:
         """Keep the links alive between ticks that are far apart."""
         self.inbox.expire(now)
-        return self.outbox.heartbeat(now)
+        return self.outbox.heartbeat(now, hurried=self.state == State.WAITING)
 
     @np.errstate(all="ignore")
     def answer(self, probe: Probe) -> Cost | None:

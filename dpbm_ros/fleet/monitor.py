@@ -27,8 +27,8 @@ LAST_ANSWER_TIME = 10.0
 class Monitor:
     """Times are seconds since its start. Drive it every `period` until it has a `verdict`.
 
-    It ends no run by itself before `not_before`, and a stuck one only after `patience` seconds.
-    `first_probe` is as for the Prober, and must differ between starts.
+    It ends no run by itself until it has heard the fleet for `not_before` seconds, and a stuck
+    one only after `patience` seconds. `first_probe` is as for the Prober: new at each start.
     """
 
     def __init__(
@@ -55,7 +55,8 @@ class Monitor:
         self._prober = Prober(self.roster, first_probe, KEPT_METRICS)
         self._history = History(graph.names)
         self._told: tuple[str, ...] = ()
-        self._ticks, self._moved_at, self._answer_time = 0, 0.0, ANSWER_TIME
+        self._ticks, self._answer_time = 0, ANSWER_TIME
+        self._gathered_at = self._moved_at = 0.0
         self._ending: tuple[Verdict, dict[str, RobotResult]] | None = None
 
     def receive(self, sender: int, message: Iterate | Cost | Status, now: float) -> list[Message]:
@@ -84,10 +85,12 @@ class Monitor:
         if not self._ending and (verdict := self._own_verdict(now)):
             self._answer_time = LAST_ANSWER_TIME
             return messages + self._end(verdict, now)
-        is_due = not (self._ticks % self._ticks_apart or self.roster.is_gathering(now))
-        if is_due and not self._ending:
-            self._prober.begin(now)
-        self._ticks += 1
+        if self.roster.is_gathering(now):
+            self._gathered_at = now
+        elif not self._ending:
+            if not self._ticks % self._ticks_apart:
+                self._prober.begin(now)
+            self._ticks += 1
         return messages + self._ask()
 
     def stop(self, now: float, status: str = "interrupted", cause: str = "") -> list[Message]:
@@ -113,9 +116,10 @@ class Monitor:
         if not (done := self._prober.last):
             return "waiting for the robots"
         last, robots = done.metrics, len(done.snapshot.iterates)
+        objective = "" if math.isnan(last.objective) else f"objective {last.objective:.8g}  "
         return (
             f"{robots}/{len(self.roster.graph.names)} robots  {last.updates:.0f} updates  "
-            f"objective {last.objective:.8g}  consensus error {last.consensus_error:.1e}"
+            f"{objective}consensus error {last.consensus_error:.1e}"
         )
 
     def result(self) -> Result:
@@ -144,12 +148,13 @@ class Monitor:
             self._told = troubles
             report = self.notices.warn if troubles else self.notices.info
             report(" ".join(troubles) or "The fleet is whole.")
-        if phase == Phase.DONE != before.phase and now < self._not_before:
+        is_early = now < self._gathered_at + self._not_before
+        if phase == Phase.DONE != before.phase and is_early:
             self.notices.info(f"{verdict.status} for now: {verdict.reason}")
-        if phase != Phase.STUCK or now < self._not_before:
+        if phase != Phase.STUCK or is_early:
             self._moved_at = now
         is_over = phase == Phase.DONE or now - self._moved_at > self._patience
-        if is_over and (now >= self._not_before or verdict.status == "diverged"):
+        if is_over and (not is_early or verdict.status == "diverged"):
             return verdict
         if (timeout := self._config.run.timeout) and now >= timeout:
             if phase == Phase.DONE:

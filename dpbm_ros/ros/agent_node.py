@@ -14,10 +14,10 @@ from dpbm_ros.fleet.wire import RefusedError, payload_bytes
 from dpbm_ros.ros import qos
 from dpbm_ros.ros.conversion import to_ros, vector_to_ros
 from dpbm_ros.ros.diagnostics import Diagnostics
-from dpbm_ros.ros.faults import Faults
 from dpbm_ros.ros.parameters import declare_settings
 from dpbm_ros.ros.samples import subscribe_to_samples
 from dpbm_ros.ros.session import FleetNode
+from dpbm_ros.ros.testbed import Testbed
 from dpbm_ros.ros.topics import Mailbox, advertise, topic_of
 
 CHORES_PERIOD = 0.25  # seconds, at most
@@ -27,9 +27,9 @@ CLOCK_PATIENCE = 3.0
 class AgentNode(FleetNode):
     """Updates follow the node's clock. Heartbeats and ages follow the steady clock."""
 
-    def __init__(self, robot: Onboard, faults: Faults | None, context: Context) -> None:
+    def __init__(self, robot: Onboard, testbed: Testbed | None, context: Context) -> None:
         super().__init__(robot.name, robot.config, context)
-        self.robot, self._faults, self._was_stopped = robot, faults, False
+        self.robot, self._testbed, self._was_stopped = robot, testbed, False
         name, names, recorded = robot.name, robot.graph.names, robot.config.run.record
         size = payload_bytes(robot.agent.message())
         sending, receiving = qos.for_sending(size, recorded), qos.for_receiving(size)
@@ -63,7 +63,7 @@ class AgentNode(FleetNode):
         self.robot.save(last=True)
 
     def _tick(self) -> None:
-        if self._listen():
+        if self._listen() and (not self._testbed or self._testbed.started):
             self._publish(self.robot.tick())
             if self.robot.agent.problem:
                 self._publish_status()
@@ -81,19 +81,21 @@ class AgentNode(FleetNode):
 
     def _listen(self) -> bool:
         """Take in what has arrived, and say whether the robot is alive."""
-        robot, faults = self.robot, self._faults
-        was_stopped, self._was_stopped = self._was_stopped, bool(faults and faults.stopped)
+        robot, testbed = self.robot, self._testbed
+        was_stopped, self._was_stopped = self._was_stopped, bool(testbed and testbed.stopped)
         if was_stopped and not self._was_stopped:
             robot.restart()
         for sender, mailbox in self._neighbours.items():
             for iterate, arrival in mailbox.messages():
-                if faults:
-                    faults.hold(sender, iterate, arrival)
+                if testbed:
+                    testbed.hold(sender, iterate, arrival)
                 else:
                     robot.agent.inbox.receive(sender, iterate, robot.now)
-        for sender, iterate in faults.release() if faults else ():
+        for sender, iterate in testbed.release() if testbed else ():
             robot.agent.inbox.receive(sender, iterate, robot.now)
         probes = [probe for probe, _ in self._probes.messages()]
+        if probes and testbed:
+            testbed.start()
         if probes and not self._was_stopped and (cost := robot.agent.answer(probes[-1])):
             self._costs.publish(to_ros(cost))
         return not self._was_stopped
@@ -120,7 +122,7 @@ class AgentNode(FleetNode):
 
     def _apply(self, config: Config) -> None:
         self.robot.change_steps(config.algorithm)
-        slowdown = self._faults.slowdown if self._faults else 1.0
+        slowdown = self._testbed.slowdown if self._testbed else 1.0
         self._timer.timer_period_ns = int(1e9 * slowdown / config.run.rate_hz)
         self._timer.reset()
 

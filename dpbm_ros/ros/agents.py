@@ -9,10 +9,10 @@ from pathlib import Path
 from dpbm_ros.fleet.costs import Shards
 from dpbm_ros.fleet.graph import Graph
 from dpbm_ros.fleet.onboard import Onboard
-from dpbm_ros.fleet.settings import Config, NetworkSettings
+from dpbm_ros.fleet.settings import Config
 from dpbm_ros.ros.agent_node import AgentNode
-from dpbm_ros.ros.faults import Faults
 from dpbm_ros.ros.session import Session
+from dpbm_ros.ros.testbed import Testbed
 
 LOCAL_WAIT = 300.0  # seconds for neighbours that are known to be starting on this machine
 
@@ -26,12 +26,11 @@ def board(config: Config, names: Sequence[str], shards: Shards, local: bool) -> 
 def serve_robots(
     session: Session, robots: Sequence[Onboard], go_on: Callable[[], bool], local: bool = False
 ) -> None:
-    """Run their nodes while `go_on`. Only a `local` fleet suffers the `network` section."""
+    """Run their nodes while `go_on`. Those of a `local` fleet run on a Testbed."""
     nodes = []
     for robot in robots:
-        is_faulty = local and robot.config.network != NetworkSettings()
-        faults = Faults(robot.config, robot.graph, robot.index) if is_faulty else None
-        nodes.append(session.add(partial(AgentNode, robot, faults)))
+        testbed = Testbed(robot.config, robot.graph, robot.index) if local else None
+        nodes.append(session.add(partial(AgentNode, robot, testbed)))
         if not go_on():
             return
     with _keeping_alive(nodes):

@@ -31,7 +31,7 @@ class MonitorNode(FleetNode):
         super().__init__("monitor", config, context)
         self.monitor = monitor
         self.speed = 1.0  # of the fleet's time, which is another when a bag is played
-        self._start = time.monotonic()
+        self._start, self._listened_at = time.monotonic(), 0.0
         problem, recorded = config.problem, config.run.record
         self._landmarks = landmark_names(problem.options) if problem.loss == "landmarks" else []
         self._frame = declare_frame(self)
@@ -76,11 +76,18 @@ class MonitorNode(FleetNode):
         self._publish(self.monitor.conclude())
 
     def _listen(self) -> None:
-        for sender, kind in list(self._mailboxes):
-            for message, _ in self._mailboxes[sender, kind].messages():
-                self._publish(self.monitor.receive(sender, message, self.now))
-                if isinstance(message, Status):
-                    self._suit_size(sender, message.iterate_bytes)
+        arrivals = [
+            (arrival, sender, message)
+            for (sender, _), mailbox in self._mailboxes.items()
+            for message, arrival in mailbox.messages()
+        ]
+        earliest, now, wall = self._listened_at, self.now, time.time_ns()
+        self._listened_at = now
+        for arrival, sender, message in sorted(arrivals, key=lambda entry: entry[0]):
+            heard = min(max(now - (wall - arrival) / 1e9, earliest), now)
+            self._publish(self.monitor.receive(sender, message, heard))
+            if isinstance(message, Status):
+                self._suit_size(sender, message.iterate_bytes)
 
     def _suit_size(self, robot: int, size: int) -> None:
         """The monitor has no data, and learns from a robot how large its iterates are."""

@@ -16,7 +16,6 @@ from dpbm_ros.ros.session import Session
 from dpbm_ros.sim.network import last_fault
 
 LOCAL_PATIENCE = 60.0  # seconds that a local fleet may be stuck, at least
-LOCAL_START = 10.0  # by which a local fleet's robots may start after the monitor
 LAST_ANSWERS = 2.0  # that robots get for the last probe of a run that is cut short
 FAREWELL = 0.3  # for the verdict to reach its subscribers
 LOG_INTERVAL = 2.0
@@ -28,7 +27,7 @@ def make_monitor(config: Config, local: bool, endless: bool = False) -> Monitor:
     """Real robots may come back at any time. A local fleet's faults are known beforehand."""
     not_before, patience = 0.0, math.inf
     if local:
-        not_before = last_fault(config) and last_fault(config) + LOCAL_START
+        not_before = last_fault(config)
         patience = max(LOCAL_PATIENCE, 2 * config.run.neighbour_timeout)
     return Monitor(
         config,

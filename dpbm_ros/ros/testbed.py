@@ -1,4 +1,4 @@
-"""The `network` section, applied to one robot of a local fleet."""
+"""What a robot of a local fleet meets, and a real one does not: a common start, and faults."""
 
 import heapq
 import math
@@ -11,9 +11,15 @@ from dpbm_ros.fleet.messages import Iterate
 from dpbm_ros.fleet.settings import Config
 from dpbm_ros.sim.network import channels_into
 
+START_PATIENCE = 60.0  # seconds, after which a robot starts without the signal
 
-class Faults:
-    """Holds back or loses what a robot receives. Times count from the robot's start."""
+
+class Testbed:
+    """Holds back or loses what a robot receives, as the `network` section says.
+
+    Processes on one machine come up seconds apart. So that curves are whole and faults keep their
+    times, the run starts with the monitor's first probe, which it sends on having heard everyone.
+    """
 
     def __init__(self, config: Config, graph: Graph, index: int) -> None:
         name = graph.names[index]
@@ -22,7 +28,12 @@ class Faults:
         self._stops = [stop for stop in config.network.stops if stop.robot == name]
         self._held: list[tuple[float, int, int, Iterate]] = []
         self._order = count()
-        self._start = time.time()
+        self._start = time.time() + START_PATIENCE
+
+    @property
+    def started(self) -> bool:
+        """Whether the run is on."""
+        return time.time() >= self._start
 
     @property
     def stopped(self) -> bool:
@@ -30,13 +41,17 @@ class Faults:
         now = time.time() - self._start
         return any(stop.at <= now < (stop.restart or math.inf) for stop in self._stops)
 
+    def start(self) -> None:
+        """Start the run, unless it is on."""
+        self._start = min(self._start, time.time())
+
     def hold(self, sender: int, iterate: Iterate, arrival: int) -> None:
         """Take a message that DDS delivered at this time, in Unix nanoseconds."""
-        sent = arrival / 1e9 - self._start
-        if (delay := self._channels[sender].transit(sent)) is not None:
+        sent = arrival / 1e9
+        if (delay := self._channels[sender].transit(sent - self._start)) is not None:
             heapq.heappush(self._held, (sent + delay, next(self._order), sender, iterate))
 
     def release(self) -> Iterator[tuple[int, Iterate]]:
         """The messages whose delay is over, with their senders."""
-        while self._held and self._held[0][0] <= time.time() - self._start:
+        while self._held and self._held[0][0] <= time.time():
             yield heapq.heappop(self._held)[2:]
