@@ -158,11 +158,11 @@ def random_case(seed):
     case.regularizers = _regularizers(random, REGULARIZERS[seed % 7], robots, case.dimension)
     if loss != "landmarks" and robots > 3 and random.random() < 0.25:
         case.rows[1] = tuple(part[:0] for part in case.rows[1])
-    case.settings = {
-        "run.seed": seed,
-        "network.delay": [0, int(random.choice([0, 1, 2, 3, 5, 10, 20, 50, 100])) / RATE],
-        "network.loss": float(random.choice([0, 0.1, 0.3, 0.5])),
-    }
+    delay = int(random.choice([0, 1, 2, 3, 5, 10, 20, 50, 100]))
+    lost = float(random.choice([0, 0.1, 0.3, 0.5]))
+    least = delay if delay <= 10 and random.random() < 0.25 else 0
+    delays = [least / RATE, delay / RATE]
+    case.settings = {"run.seed": seed, "network.delay": delays, "network.loss": lost}
     return case
 
 

@@ -18,6 +18,7 @@ NETWORKS = {
     "restart": {"stops": [{"robot": "robot_2", "at": 1, "restart": 13}]},
     "split": {"links": [{"between": link, "down": [1, 13]} for link in RING[::2]]},
     "slow robot": {"slow": {"robot_1": 5}},
+    "steady delay": {"delay": [0.5, 0.5]},
     "one way round": {
         "links": [{"between": link, "one_way": True, "delay": [0.2, 0.2]} for link in RING]
     },
@@ -46,7 +47,7 @@ def test_random_fleets_converge_to_the_optimum(seed):
 @pytest.mark.parametrize("network", NETWORKS)
 def test_faults_leave_no_lasting_error(network):
     case = uneven("logistic", 4, 4, {"l1": 0.01})
-    simulation = case.simulation(network=NETWORKS[network])
+    simulation = case.simulation(network=NETWORKS[network], run={"max_updates": 1500})
     assert simulation.run().status == "converged"
     assert relative_error(iterates(simulation), case.optimum()) < 1e-6
 

@@ -50,12 +50,13 @@ def with_proxes(proxes, method, network, updates=400):
     [
         [{"lower": 0.3}, {"l1": 0.2}, {"radius": 0.5, "l2": 0.1}],
         [{"lower": [1, -9]}, {}, {"upper": [1, 9]}],
+        [{"lower": 2.001}, {"lower": 2}, {"lower": 1.999}],
     ],
-    ids=["box and ball", "boxes that touch"],
+    ids=["box and ball", "boxes that touch", "bounds that nearly coincide"],
 )
 def test_the_agreed_x_meets_every_robots_constraints(regularizers):
     case = with_settings(regularizers)
-    simulation = case.simulation(network=DELAYS)
+    simulation = case.simulation(network=DELAYS, run={"max_updates": 1000})
     assert simulation.run().status == "converged"
     assert relative_error(iterates(simulation), case.optimum()) < 1e-6
 

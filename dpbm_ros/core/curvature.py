@@ -19,7 +19,7 @@ ESTIMATES = 5  # a scout's position may follow them
 ARBITRARY = 1e-6  # the curvature of a fleet without data, where any value serves
 FLATTEST = 1e-4  # SLOW counts as at least this share of TYPICAL
 HIDDEN = 1e-3  # a coordinate flatter than this share of TYPICAL may escape SLOW
-LONGEST_SPAN = 100.0
+SHORTEST_SPAN, LONGEST_SPAN = 0.01, 1000.0
 
 
 class Curvature:
@@ -35,6 +35,7 @@ class Curvature:
     def restore(self, scales: Vector) -> None:
         """Go on from these estimates, with no memory of earlier steps."""
         self.scales = scales  # sent to neighbours; replaced, never written to
+        self.pace = 1.0  # how far ROUNDS moved in the last update
         self._moves, self._turns, self._shifts = Drift(), Drift(), Drift()  # of x, ∇f and y
         self._activity = np.zeros(1)  # Σ (change of ∇f)², for each coordinate
 
@@ -89,8 +90,8 @@ class Curvature:
             self._guess(ARBITRARY)
         weights = neighbours.weights * (neighbours.scales[:, TYPICAL] > 0)
         blend = self.scales + weights.dot(neighbours.scales - self.scales)
-        typical, slow, span, reach, rounds = blend[:ESTIMATES].tolist()
-        reach, rounds = max(reach, size, math.sqrt(moved)), rounds + 1
+        typical, slow, span, reach = blend[:ROUNDS].tolist()
+        reach, rounds = max(reach, size, math.sqrt(moved)), self._count_round(neighbours)
         moves, turns = self._moves.add(move), self._turns.add(turn)
         if has_moved:
             self._activity = self._activity + turn * turn
@@ -104,6 +105,12 @@ class Curvature:
             inertia = np.square(typical * span / 2) * moves.dot(moves)
             span = _adjust_span(span, self._shifts.add(shift), inertia, neighbours)
         self._set(typical, slow, span, reach, rounds)
+
+    def _count_round(self, neighbours: Neighbours) -> float:
+        rounds = self.scales[ROUNDS]
+        tick = 1 + float(neighbours.weights.dot(neighbours.scales[:, ROUNDS] - rounds))
+        self.pace = abs(tick)  # a neighbour that is far behind turns the clock back
+        return rounds + tick
 
     def _guess(self, curvature: float) -> None:
         self._set(curvature, curvature, 1.0, 0.0, 0.0)
@@ -139,8 +146,10 @@ def _adjust_span(span: float, shifts: Matrix, inertia: float, neighbours: Neighb
     """
     net, weights = shifts.sum(axis=0), neighbours.weights
     passing = np.einsum("jk,jk->j", shifts, shifts).take(neighbours.slots).dot(1 / weights)
-    staying = span * span * net.dot(net) + weights.sum() * inertia
+    moving = weights.sum() * inertia
+    # A force that builds up while x stands still is passing from one constraint to another.
+    staying = min(span * span * net.dot(net), 100 * moving) + moving
     if not (passing and math.isfinite(passing + staying)):
         return span
     span *= math.exp(0.1 * (passing - staying) / (passing + staying))
-    return min(max(span, 1 / LONGEST_SPAN), LONGEST_SPAN)
+    return min(max(span, SHORTEST_SPAN), LONGEST_SPAN)

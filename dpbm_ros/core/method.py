@@ -50,13 +50,12 @@ class Method:
         here, bundle = self._prepare()
         self.curvature.begin(here, neighbours)
         springs, duals = self._springs(neighbours), self.coupling.duals
-        pull = self.coupling.advance(self.x, neighbours, springs)
+        pull = self.coupling.advance(self.x, neighbours, springs, self.curvature.pace)
         trial = self.step_size.search(
-            lambda gamma: self._try_step(gamma, pull, bundle),
-            here,
-            self.coupling.stiffness(springs),
+            lambda gamma: self._try_step(gamma, pull.force, bundle), here, pull.stiffness
         )
         there = _require_sound(trial.point)
+        self.coupling.finish(there.x - self.x, neighbours, springs)
         shift = self.coupling.duals - duals if self.alpha == "auto" else None
         self.curvature.update(here, there, shift, neighbours)
         if self.scouts:

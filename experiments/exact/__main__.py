@@ -23,7 +23,7 @@ def main() -> None:
         command.add_argument("--data", type=Path, required=True, help="the public data sets")
     studies.add_parser("scale", help=synthetic.scale.__doc__)
     command = studies.add_parser("random", help=synthetic.random.__doc__)
-    command.add_argument("--cases", type=int, default=210)
+    command.add_argument("--cases", type=int, default=200)
     command.add_argument("--log", type=Path, required=True, help="a line for each finished case")
     given = parser.parse_args()
     if given.study in ON_DATA:

@@ -16,6 +16,7 @@ from dpbm_ros.sim.simulation import Simulation
 
 Table = Iterator[Sequence[object]]
 SMALL = ("heart_scale", "red wine", "MRCLAM 6")
+EVEN = "even least squares"
 LOCK_STEP = {"run.mode": "sync", "run.tolerance": 0}
 # The gap to reach, and a step of PG-EXTRA that is too long, from which its tuning goes down.
 RACES = {
@@ -23,6 +24,7 @@ RACES = {
     "red wine": (1e-6, 1.0),
     "MRCLAM 6": (1e-6, 32.0),
     "Covertype": (1e-2, 2.0),
+    EVEN: (1e-6, 2.0),
 }
 MOST_ROUNDS = 1500
 
@@ -40,9 +42,12 @@ class Fleet:
 
     def __init__(self, name: str, folder: Path) -> None:
         with tempfile.TemporaryDirectory() as scratch:
-            self._file = cases.public_fleet(name, folder.joinpath, Path(scratch))
+            if name == EVEN:
+                self._file, self._optimum = _even_fleet(Path(scratch) / "even.csv")
+            else:
+                self._file = cases.public_fleet(name, folder.joinpath, Path(scratch))
+                self._optimum = cases.PUBLIC_OPTIMA[name]
             self._costs = load_costs(load_config(self._file))
-        self._optimum = cases.PUBLIC_OPTIMA[name]
 
     def simulation(self, settings: dict[str, Any]) -> Simulation:
         return Simulation(load_config(self._file, settings), self._costs)
@@ -103,6 +108,17 @@ def baseline(folder: Path) -> Table:
         yield name, f"{gap:.0e}", "`dpbm_exact`", *(ours or "–––")
         step, theirs = _tuned(fleet, gap, step)
         yield "", "", f"`pg_extra`, α = {step:.3g}", *(theirs or "–––")
+
+
+def _even_fleet(path: Path) -> tuple[dict[str, Any], float]:
+    """A gradient method's best case, and its F*: 6 robots, each with 500 rows of white noise."""
+    random = np.random.default_rng(0)
+    features = random.standard_normal((3000, 10))
+    labels = features @ random.standard_normal(10) + 0.1 * random.standard_normal(3000)
+    np.savetxt(path, np.column_stack([features, labels]), delimiter=",")
+    problem = {"loss": "least_squares", "data": {"path": str(path)}}
+    file = {"fleet": {"robots": 6}, "problem": problem, "algorithm": {"method": "dpbm_exact"}}
+    return file, np.linalg.lstsq(features, labels, rcond=None)[1][0] / (2 * len(labels))
 
 
 def _tuned(fleet: Fleet, gap: float, longest: float) -> tuple[float, Effort | None]:
