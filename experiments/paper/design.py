@@ -51,7 +51,7 @@ class Grids:
     """The values tried. Tuning sees the first seed only."""
 
     steps: tuple[float, ...] = (0.25, 0.5, 0.7, 1, 1.4, 2, 2.8, 4)
-    relaxations: tuple[float, ...] = (0.25, 0.5, 1)
+    relaxations: tuple[float, ...] = (0.125, 0.25, 0.5, 1)
     gammas: tuple[float, ...] = (0.5, 1, 2, 4, 8, 14, 20, 28, 40)
     cuts: tuple[int, ...] = (1, 2, 5, 10)
     seeds: int = 3

@@ -61,7 +61,7 @@ def _cuts(study: Study) -> Iterator[Finding]:
         evidence = ", ".join(f"M = {cuts}: {limit:g}" for cuts, limit in limits.items())
         yield Finding("4a. More cuts allow a larger γ", regime.name, held, evidence)
         if regime == SYNC:
-            claim = "4b. One cut diverges from γ = 8, and ten allow γ = 20"
+            claim = "4b. One cut is unstable by γ = 8, and ten allow γ = 20"
             evidence = f"M = 1: {limits[1]:g}, M = 10: {limits[10]:g}"
             yield Finding(claim, regime.name, limits[1] < 8 and limits[10] >= 20, evidence)
 

@@ -16,6 +16,7 @@ from experiments.paper.study import Entries, Entry, Study
 COLOURS = dict(zip(design.CONTENDERS, [PALETTE[i] for i in (7, 6, 2, 1, 0, 3)], strict=True))
 SHADES = ("#dc2626", "#f59e0b", "#0891b2", "#2563eb")  # by rising count of cuts
 GAP = "F(x̄) − F*"
+DIVERGED = 10.0  # a final gap above this leaves through the top
 
 
 def draw_panels(study: Study) -> bytes:
@@ -29,10 +30,13 @@ def draw_panels(study: Study) -> bytes:
             _contest(a, f"{timing} (a): full gradients", tuned)
             _contest(b, f"{timing} (b): batches of {batched.batch}", study.tuned[batched])
             _steps(c, f"{timing} (c): tuned and backtracking", tuned, study.adaptive[full])
+        lowest = min(axes.get_ylim()[0] for axes in panels[:2].flat)
+        for axes in panels[:2].flat:
+            axes.set_ylim(bottom=lowest / 3)  # one scale, with room for the legends
         for axes, (regime, sweeps) in zip(panels[2], study.sweeps.items(), strict=True):
             _sweep(axes, f"Final gap, {regime.name}", sweeps)
         figure.tight_layout()
-        return as_png(figure, dpi=100)
+        return as_png(figure, dpi=90)
 
 
 def draw_ros(entries: Entries, rate: float) -> bytes:
@@ -41,6 +45,7 @@ def draw_ros(entries: Entries, rate: float) -> bytes:
         figure = Figure(figsize=(8, 4.6))
         axes = figure.subplots()
         _contest(axes, f"Asynchronous (a), over ROS 2 at {rate:g} Hz", entries)
+        axes.set_ylim(bottom=axes.get_ylim()[0] / 3)
         figure.tight_layout()
         return as_png(figure, dpi=100)
 
@@ -65,7 +70,7 @@ def _curve(axes: Axes, name: str, entry: Entry) -> Line2D:
     dashes = "--" if step == "backtracking" else "-"
     line = plot_runs(axes, entry.runs, "updates", "gap", dashes, COLOURS[name])
     line.set_label(f"{name}, {step}")
-    if name == "cutting_plane":  # wide, or polyak_cutting_plane would hide it
+    if name in (*design.BASELINES, "cutting_plane"):  # wide, as other curves can lie on them
         line.set(linewidth=4, alpha=0.55)
     return line
 
@@ -82,7 +87,10 @@ def _sweep(axes: Axes, title: str, sweeps: Mapping[int, Mapping[float, Entry]]) 
         axes.loglog(gammas, [it.gap for it in entries], ".-", color=colour, label=f"M = {cuts}")
         axes.loglog(gammas, [it.worst_gap for it in entries], ":", color=colour)
     axes.plot([], [], ":", color="black", label="worst robot")
-    axes.set(title=title, xlabel="γ", ylabel=GAP, xticks=gammas)
+    lowest = min(abs(it.gap) for sweep in sweeps.values() for it in sweep.values())
+    axes.set(
+        title=title, xlabel="γ", ylabel=GAP, xticks=gammas, ylim=(min(lowest, 1) / 2, DIVERGED)
+    )
     axes.set_xticklabels([f"{gamma:g}" for gamma in gammas])
     axes.xaxis.set_minor_locator(NullLocator())
     axes.legend(loc="upper left", fontsize=8)
