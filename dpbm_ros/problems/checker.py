@@ -1,0 +1,75 @@
+"""Tests that a loss keeps its contract, at a few seeded points."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from dpbm_ros.core.contracts import Loss, Regularizer, Vector
+from dpbm_ros.core.oracle import Point
+from dpbm_ros.core.residual import norm
+from dpbm_ros.errors import LossError
+
+POINTS = 4
+STEPS = 10.0 ** -np.arange(1, 10)  # of a finite difference: one of them suits the scale of f
+SLACK = 1e-4
+
+
+def fault_of(loss: Loss, h: Regularizer) -> str | None:
+    """The first way in which f + h is not what the method needs, if there is one."""
+    try:
+        with np.errstate(all="ignore"):
+            return next(_faults(loss, h, np.random.default_rng(0)), None)
+    except LossError as error:
+        return str(error)
+
+
+def _faults(loss: Loss, h: Regularizer, random: np.random.Generator) -> Iterator[str]:
+    def at(x: Vector) -> Point:
+        return Point(x, *loss.evaluate(x))
+
+    start = at(np.zeros(loss.dimension))
+    if not start.finite:
+        yield "its value or gradient is not finite at x = 0, where robots start"
+    guesses = [random.standard_normal(loss.dimension) * 3.0 ** (1 - k) for k in range(POINTS)]
+    points = [start, *(point for point in map(at, guesses) if point.finite)]
+    for point in points[1:] or points:
+        yield from _gradient_faults(loss, point, random.standard_normal(loss.dimension))
+    for point in points:
+        if loss.lower_bound is not None and point.value < loss.lower_bound:
+            yield f"it takes the value {point.value:g}, below its lower_bound"
+        for other in points:
+            rise = point.gradient @ (other.x - point.x)
+            if other.value - point.value - rise < -1e-9 * (abs(point.value) + abs(rise)):
+                yield "it is not convex: one of its tangents lies above it"
+    if loss.size:
+        whole = loss.batch(np.arange(loss.size)).value(points[-1].x)
+        if not np.isclose(whole, points[-1].value, rtol=1e-6, atol=0.0):
+            yield "a batch of all rows has another value than the loss: both must be means"
+    yield from _prox_faults(h, guesses)
+
+
+def _gradient_faults(loss: Loss, point: Point, direction: Vector) -> Iterator[str]:
+    direction = direction / norm(direction)
+    claimed = point.gradient @ direction
+    allowed = SLACK * norm(point.gradient) / np.sqrt(loss.dimension)
+    best = np.inf
+    for step in STEPS:
+        move = step * direction
+        measured = (loss.value(point.x + move) - loss.value(point.x - move)) / (2 * step)
+        if abs(measured - claimed) <= allowed + 1e-15 * abs(point.value) / max(step, 1e-4):
+            return
+        best = measured if step >= 1e-5 and np.isfinite(measured) else best
+    yield (
+        f"its gradient is wrong: along one direction it gives the slope {claimed:.6g}, "
+        f"but its values give {best:.6g}"
+    )
+
+
+def _prox_faults(h: Regularizer, guesses: list[Vector], step: float = 0.5) -> Iterator[str]:
+    """x = prox(z) exactly if (z − x) / step is a subgradient of h at x."""
+    images = [h.prox(z, step) for z in guesses]
+    for z, x in zip(guesses, images, strict=True):
+        for other in images:
+            rise = (z - x) @ (other - x) / step
+            if h.value(other) - h.value(x) - rise < -1e-8 * (abs(h.value(x)) + z @ z / step):
+                yield "prox(z, step) does not minimize penalty(x) + ‖x − z‖² / (2 step)"
