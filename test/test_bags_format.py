@@ -23,7 +23,7 @@ from support import ROOT, public_data
 
 from dpbm_ros.analysis.bags import BagWriter, cdr, read_raw, recorded_settings
 from dpbm_ros.analysis.bags.rebuild import analyze
-from dpbm_ros.analysis.report import render_report
+from dpbm_ros.analysis.report.page import render_report
 from dpbm_ros.errors import InputError
 from dpbm_ros.fleet import wire
 from dpbm_ros.fleet.messages import Iterate, Metrics, Status, Verdict

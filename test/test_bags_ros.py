@@ -11,8 +11,8 @@ from recordings import FAULTS, ROBOTS, write_fleet
 
 from dpbm_ros.analysis.bags import read_raw
 from dpbm_ros.analysis.bags.rebuild import analyze
-from dpbm_ros.analysis.replay import Replay
-from dpbm_ros.analysis.replay_check import check
+from dpbm_ros.analysis.replay.check import check
+from dpbm_ros.analysis.replay.source import Replay
 from dpbm_ros.cli.main import main
 from dpbm_ros.errors import InputError
 

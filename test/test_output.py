@@ -22,7 +22,7 @@ def result(tmp_path_factory):
 
 @pytest.fixture
 def no_report(monkeypatch):
-    monkeypatch.setitem(sys.modules, "dpbm_ros.analysis.report", None)
+    monkeypatch.setitem(sys.modules, "dpbm_ros.analysis.report.page", None)
 
 
 def test_the_files_hold_the_result_to_the_last_bit_and_rerun_it(result, tmp_path):

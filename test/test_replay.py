@@ -7,9 +7,9 @@ from recordings import FAULTS, RESTART, iterates, record, store
 
 from dpbm_ros.analysis.bags import windows
 from dpbm_ros.analysis.gaps import objective
-from dpbm_ros.analysis.replay import Replay
-from dpbm_ros.analysis.replay_check import check
-from dpbm_ros.analysis.replay_rerun import rerun
+from dpbm_ros.analysis.replay.check import check
+from dpbm_ros.analysis.replay.rerun import rerun
+from dpbm_ros.analysis.replay.source import Replay
 from dpbm_ros.cli.main import main
 from dpbm_ros.fleet.agent import Agent
 from dpbm_ros.fleet.costs import load_costs

@@ -9,8 +9,8 @@ from recordings import FAULTS, RESTART, record, store
 from support import ROOT
 
 from dpbm_ros.analysis.bags.rebuild import analyze
-from dpbm_ros.analysis.layout import place_robots
-from dpbm_ros.analysis.report import render_report
+from dpbm_ros.analysis.report.layout import place_robots
+from dpbm_ros.analysis.report.page import render_report
 from dpbm_ros.api import simulate
 from dpbm_ros.fleet.graph import TOPOLOGIES
 from dpbm_ros.fleet.history import History

@@ -61,7 +61,7 @@ def save_result(
     if result.settings:
         _write(folder / "fleet.yaml", to_yaml(load_config(result.settings)))
     try:
-        from dpbm_ros.analysis.report import render_report
+        from dpbm_ros.analysis.report.page import render_report
     except ImportError as error:
         logging.getLogger(__name__).warning(
             "No report.html was written (%s). It needs: pip install matplotlib jinja2", error

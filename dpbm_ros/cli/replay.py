@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from dpbm_ros.analysis.output import FORMAT, claim_folder, write_json
-from dpbm_ros.analysis.replay import Replay
-from dpbm_ros.analysis.replay_check import TOLERANCE, Check, check
-from dpbm_ros.analysis.replay_rerun import Comparison, Point, rerun
+from dpbm_ros.analysis.replay.check import TOLERANCE, Check, check
+from dpbm_ros.analysis.replay.rerun import Comparison, Point, rerun
+from dpbm_ros.analysis.replay.source import Replay
 from dpbm_ros.cli.analyze import add_bags
 from dpbm_ros.cli.options import add_fleet
 from dpbm_ros.cli.terminal import print_notes

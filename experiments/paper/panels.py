@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
-from dpbm_ros.analysis.charts import PALETTE
 from dpbm_ros.analysis.compare.figure import as_png, fit_height, plot_runs, styled
+from dpbm_ros.analysis.report.drawing import PALETTE
 from dpbm_ros.core.bundle import MODELS
 from experiments.paper import design
 from experiments.paper.study import Entries, Entry, Study

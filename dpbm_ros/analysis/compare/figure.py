@@ -14,9 +14,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter
 
-from dpbm_ros.analysis.charts import LIMIT, PALETTE
 from dpbm_ros.analysis.compare.outcome import Outcome
 from dpbm_ros.analysis.compare.table import Outcomes, printable
+from dpbm_ros.analysis.report.drawing import LIMIT, PALETTE
 from dpbm_ros.core.contracts import Vector
 
 STROKES = list(product(("-", "--", ":", "-."), PALETTE))  # the legend names this many cases

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import jinja2
 import yaml
 
-from dpbm_ros.analysis import diagrams
-from dpbm_ros.analysis.charts import draw_charts
 from dpbm_ros.analysis.findings import describe, findings
+from dpbm_ros.analysis.report import diagrams
+from dpbm_ros.analysis.report.charts import draw_charts
 from dpbm_ros.fleet.result import Result
 
 if TYPE_CHECKING:

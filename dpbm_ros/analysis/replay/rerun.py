@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dpbm_ros.analysis.gaps import objective, optimum_of
-from dpbm_ros.analysis.replay import Replay
-from dpbm_ros.analysis.replay_order import Heard
+from dpbm_ros.analysis.replay.order import Heard
+from dpbm_ros.analysis.replay.source import Replay
 from dpbm_ros.errors import DivergenceError, LossError
 from dpbm_ros.fleet.agent import Agent
 from dpbm_ros.fleet.messages import Header, Iterate, Origin

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from dpbm_ros.analysis.replay import Replay
-from dpbm_ros.analysis.replay_order import Heard
+from dpbm_ros.analysis.replay.order import Heard
+from dpbm_ros.analysis.replay.source import Replay
 from dpbm_ros.errors import DivergenceError, LossError
 from dpbm_ros.fleet.agent import Agent
 from dpbm_ros.fleet.messages import Header, Iterate, LinkReport, Origin

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from dpbm_ros.analysis.findings import laggard
-from dpbm_ros.analysis.layout import place_robots
+from dpbm_ros.analysis.report.layout import place_robots
 from dpbm_ros.fleet.history import Link, Summary
 from dpbm_ros.fleet.messages import State
 from dpbm_ros.fleet.track import Event

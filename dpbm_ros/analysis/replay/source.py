@@ -7,7 +7,7 @@ from typing import Any
 
 from dpbm_ros.analysis.bags.recorded_run import RecordedRun
 from dpbm_ros.analysis.bags.recording import Recording
-from dpbm_ros.analysis.replay_order import PATIENCE, Heard, Shelf, in_causal_order
+from dpbm_ros.analysis.replay.order import PATIENCE, Heard, Shelf, in_causal_order
 from dpbm_ros.errors import InputError
 from dpbm_ros.fleet.agent import Agent
 from dpbm_ros.fleet.costs import load_costs

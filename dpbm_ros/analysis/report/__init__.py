@@ -1,0 +1,1 @@
+"""The HTML page of a run. Only this package needs jinja2."""
