@@ -1,13 +1,15 @@
 """The commands that need no ROS, the Python interface, and a user's own loss."""
 
 import json
+import os
 import signal
+import subprocess
 import sys
 
 import numpy as np
 import pytest
 from fleets import Regression, distance
-from lab import outcome, wait_for
+from lab import DPBM, outcome, wait_for
 from scipy.optimize import minimize
 from support import ROOT
 
@@ -107,6 +109,25 @@ def test_a_signal_saves_the_results(lab, fleet, tmp_path, number):
     process = lab.dpbm("simulate", fleet.path, *endless, "--out", "out")
     wait_for((tmp_path / "out").exists, "the run to start")
     assert process.stop(number) == 0
+    assert outcome(tmp_path / "out")[0]["status"] == "interrupted"
+
+
+def test_a_closed_terminal_costs_no_results(lab, fleet, tmp_path):
+    ours, theirs = os.openpty()
+    command = [
+        *DPBM,
+        "simulate",
+        fleet.path,
+        "--set=run={tolerance: 0, max_updates: null}",
+        "--out=out",
+    ]
+    with subprocess.Popen(command, cwd=tmp_path, stdout=theirs, stderr=theirs) as process:
+        os.close(theirs)
+        try:
+            wait_for(lambda: b"robots" in os.read(ours, 4096), "the progress line")
+            os.close(ours)
+        finally:
+            process.send_signal(signal.SIGHUP)
     assert outcome(tmp_path / "out")[0]["status"] == "interrupted"
 
 

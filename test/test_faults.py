@@ -89,6 +89,12 @@ def test_a_quick_restart_resumes_from_the_neighbours_and_does_not_disturb_them(f
     assert simulation.agents[2].message().header.origin == Origin.NEIGHBOURS
 
 
+def test_lock_step_survives_a_restart_before_the_first_update(fleet):
+    network = "network.stops=[{robot: robot_0, at: 0.025, restart: 1}]"
+    settings = "fleet.robots=2", "run={mode: sync, max_updates: 5, timeout: 60}", network
+    assert fleet.simulation(*settings).run().status == "max_updates"
+
+
 def test_a_robot_that_never_starts_is_awaited_named_and_dropped(fleet):
     simulation = fleet.simulation("network.stops=[{robot: robot_2, at: 0}]")
     simulation.advance(1.5)
@@ -125,7 +131,12 @@ def test_a_split_fleet_is_reported_and_heals(fleet, mode):
 
 @pytest.mark.parametrize(
     ("fault", "words"),
-    [("1 / 0", "ZeroDivisionError"), ("float('nan'), x", "not finite"), ("0.0, x[:1]", "shape")],
+    [
+        ("1 / 0", "ZeroDivisionError"),
+        ("__import__('sys').exit()", "SystemExit"),
+        ("float('nan'), x", "not finite"),
+        ("0.0, x[:1]", "shape"),
+    ],
 )
 def test_a_broken_loss_stops_its_robot_and_infects_no_one(fleet, tmp_path, fault, words):
     (tmp_path / "own.py").write_text(

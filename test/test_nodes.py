@@ -77,6 +77,7 @@ def test_parameters_services_and_remapping(lab, peer, tmp_path):
     fleet = Regression(tmp_path, robots=1, run={"tolerance": 0}, algorithm={"method": "dpbm"})
     command = "agent", fleet.path, "--robot", "robot_0", "--ros-args"
     refused = lab.dpbm(*command, "-p", "rate_hz:=-1")
+    mistyped = lab.dpbm(*command, "-p", "use_sim_time:=1")
     remaps = "-r", "__ns:=/lab", "-r", "robot_0/estimate:=/answer"
     lab.dpbm(*command, *remaps, "-p", "rate_hz:=5", "-p", "step_size:=1e-3")
     iterates, answers = (
@@ -85,6 +86,8 @@ def test_parameters_services_and_remapping(lab, peer, tmp_path):
     )
     peer.wait_for(lambda: answers and iterates and iterates[-1].header.step_size == 1e-3, "answers")
     assert (refused.finish(), "rate_hz must be from" in refused.output) == (2, True)
+
+    assert (mistyped.finish(), "use_sim_time" in mistyped.output) == (2, True)
 
     def set_to(name, value):
         parameters = [Parameter(name, value=value).to_parameter_msg()]

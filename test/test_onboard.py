@@ -59,6 +59,20 @@ def test_the_fleet_tracks_its_windows_through_a_robot_with_no_samples(fleet):
     assert distance(exchange(robots, 600), fleet.optimum(0, 1)) < 1e-5
 
 
+def test_an_own_loss_relays_without_rows_and_its_prox_follows_the_samples(fleet, tmp_path):
+    (tmp_path / "own.py").write_text(
+        "class Capped:\n"
+        "    dimension = 1\n"
+        "    def __init__(self, robot): self.labels = robot.labels\n"
+        "    def evaluate(self, x): return (x[0] - self.labels.mean()) ** 2 / 2, x - self.labels.mean()\n"
+        "    def prox(self, z, step): return z.clip(max=self.labels.min(initial=9))\n"
+    )
+    robots = board(fleet.config(LIVE, f"problem.loss={tmp_path}/own.py:Capped"))
+    exchange(robots, 20)
+    robots[0].window.add_rows(np.array([0, 0, 0, 2.0, 0, 0, 0, 6]))
+    assert distance(exchange(robots, 400), [2]) < 1e-5
+
+
 @pytest.mark.parametrize("row", [[1, 2, 3], [1, 2, np.nan, 4], [1, 2, 3, 1e200]])
 def test_a_bad_sample_changes_nothing(fleet, row):
     window = board(fleet.config(LIVE))[0].window

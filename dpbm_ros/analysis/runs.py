@@ -44,7 +44,8 @@ class Run:
     def simulate(self, watcher: Watcher | None = None) -> Result:
         """Run the fleet in the simulator."""
         config, run = self.config, self.config.run
-        may_converge = run.tolerance and not config.algorithm.batch_size
+        batch = config.algorithm.batch_size or math.inf
+        may_converge = run.tolerance and all(cost.loss.size <= batch for cost in self.costs)
         if not (watcher or may_converge or run.max_updates or run.timeout):
             raise InputError(
                 f"{config.source}: this run would never end. Set run.max_updates or run.timeout."
@@ -70,8 +71,10 @@ class Run:
         return simulation.monitor.result()
 
     def with_gaps(self, result: Result) -> Result:
-        """The result with its true gaps, if they can be had and the user is not in a hurry."""
-        return result if result.status == "interrupted" else with_gaps(result, self.costs)
+        """The result with its true gaps, if all data are at hand and the user is not in a hurry."""
+        if result.status == "interrupted" or self.config.problem.data.live:
+            return result
+        return with_gaps(result, self.costs)
 
     def save(self, result: Result) -> None:
         """Write the result, if a folder was claimed."""

@@ -6,6 +6,7 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 
 from dpbm_ros.errors import InputError
 
@@ -48,7 +49,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except (OSError, MemoryError) as error:  # such as a full disk
-        print(f"error: {str(error) or 'out of memory'}", file=sys.stderr)
+        with suppress(OSError):
+            print(f"error: {str(error) or 'out of memory'}", file=sys.stderr)
         return 1
 
 

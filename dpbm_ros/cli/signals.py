@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 from types import FrameType
 
 LINGER = 1.5  # seconds
+STUCK = 10.0  # seconds without an end, after which another Ctrl-C cuts through
 
 
 class GoOn:
@@ -30,6 +31,8 @@ class GoOn:
         return time.monotonic() < self._deadline and not is_orphan
 
     def _stop(self, number: int, _frame: FrameType | None) -> None:
+        if number == signal.SIGINT and time.monotonic() > self._deadline + STUCK:
+            raise KeyboardInterrupt
         delay = LINGER if self._lingers and number == signal.SIGINT else 0.0
         self._deadline = min(self._deadline, time.monotonic() + delay)
 

@@ -6,6 +6,7 @@ import shutil
 import sys
 import time
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from dpbm_ros.cli.signals import GoOn
@@ -38,7 +39,8 @@ class Progress:
         return self._go_on()
 
     def _say(self, text: str, end: str) -> None:
-        print("\r\033[K" * self._live + text, end=end, file=sys.stderr, flush=True)
+        with suppress(OSError):  # a closed terminal must not cost the results
+            print("\r\033[K" * self._live + text, end=end, file=sys.stderr, flush=True)
 
 
 def print_notes(notes: Sequence[str], most: int = 8) -> None:

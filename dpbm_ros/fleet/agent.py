@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from dpbm_ros.core.contracts import Loss
+from dpbm_ros.core.contracts import Loss, Regularizer
 from dpbm_ros.errors import DivergenceError, LossError
 from dpbm_ros.fleet.fingerprint import digest, fingerprint
 from dpbm_ros.fleet.graph import Graph
@@ -108,9 +108,10 @@ class Agent:
         self.state, self.problem = state, problem
         self.notices.error(f"stopped after {self.method.updates} updates: {problem}")
 
-    def change_loss(self, loss: Loss) -> None:
-        """Go on with other samples."""
+    def change_loss(self, loss: Loss, h: Regularizer | None = None) -> None:
+        """Go on with other samples, on which a user's prox may depend too."""
         self.method.change_loss(loss)
+        self.method.h = h or self.method.h
         self._revision += 1
 
     def change_steps(self, settings: AlgorithmSettings) -> None:
@@ -178,7 +179,20 @@ class Agent:
 
     def _unlinked_message(self) -> Iterate:
         method = self.method
-        counts = method.updates, method.oracle.calls
-        mood = self.state, self._origin, self._revision, method.gamma, *self.settling.residual
-        header = Header._make((*self._identity, self._boot, 0, 0.0, *counts, *mood, 0))
+        residual, spread, slack = self.settling.residual
+        header = Header(
+            *self._identity,
+            boot=self._boot,
+            seq=0,
+            clock=0.0,
+            updates=method.updates,
+            oracle_calls=method.oracle.calls,
+            state=self.state,
+            origin=self._origin,
+            revision=self._revision,
+            step_size=method.gamma,
+            residual=residual,
+            spread=spread,
+            slack=slack,
+        )
         return Iterate(header, (), method.x, method.coupling.duals, method.curvature.scales)

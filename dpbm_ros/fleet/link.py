@@ -43,7 +43,8 @@ class Link:
             self._drop("does not hear this robot")
         else:
             # A robot that comes back with no memory starts from here, and must not pull before.
-            if iterate.header.updates or not self.drops:
+            is_known = self.newest and self.newest.header.boot == iterate.header.boot
+            if iterate.header.updates or is_known or not self.drops:
                 self._keep(iterate)
             self.state, self.trouble, self._expires = LinkState.UP, "is silent", now + self._timeout
 

@@ -61,7 +61,7 @@ class Onboard:
         if self.window and self.window.changed and self.agent.state < State.PAUSED:
             try:
                 self._cost = robot_cost(self.config, self.index, {self.name: self.window.shard()})
-                self.agent.change_loss(self._cost.loss)
+                self.agent.change_loss(self._cost.loss, self._cost.regularizer)
             except InputError as error:
                 self.agent.fail(State.FAILED, str(error))
             self.window.changed = False

@@ -16,11 +16,13 @@ class Settling:
         self.residual = Residual()
         self._method, self._run = method, run
         self._basis: object = None
-        self._calm = 0
+        self._calm = self._revision = 0
 
     def next_state(self, inbox: Inbox, iterates: Iterates, revision: int) -> State:
         """RUNNING if the robot is to update from these iterates, else how it rests."""
         method, run = self._method, self._run
+        if revision != self._revision:
+            self._revision, self._calm = revision, 0
         basis = method.updates, revision, inbox.mark_assessed(iterates)
         if basis != self._basis:
             self._basis, self.residual = basis, method.residual(inbox.stack(iterates))

@@ -36,7 +36,7 @@ class Standing(NamedTuple):
 def judge(config: Config, roster: Roster, now: float) -> Standing:
     """A fleet that is stalled, split or still waiting for someone is never `converged`."""
     heard, members = roster.heard(now), roster.members(now)
-    troubles, advice = _troubles(roster, heard, members)
+    troubles, advice = _troubles(config, roster, heard, members)
     states = {State(iterate.header.state) for iterate in heard.values()}
 
     def standing(phase: Phase, status: str, summary: str, remedy: str = "") -> Standing:
@@ -60,17 +60,20 @@ def judge(config: Config, roster: Roster, now: float) -> Standing:
     return standing(Phase.DONE, "converged", *_converged(config, members))
 
 
-def _troubles(roster: Roster, heard: Members, members: Members) -> tuple[tuple[str, ...], str]:
+def _troubles(
+    config: Config, roster: Roster, heard: Members, members: Members
+) -> tuple[tuple[str, ...], str]:
     """A sentence for each fault, and advice on the first."""
     names, found = roster.graph.names, []
     for state, advice in (
-        (State.DIVERGED, "Use step_size: backtracking, or a smaller step_size or alpha."),
+        (State.DIVERGED, _divergence_advice(config)),
         (State.FAILED, "Try the loss with dpbm check."),
     ):
         if stopped := [names[i] for i, it in heard.items() if it.header.state == state]:
             status = roster.statuses.get(stopped[0])
             cause = f": {status.problem}" if status and status.problem else ""
-            found.append((f"{listed(stopped)} {state.name.lower()}{cause}.", advice))
+            sentence = f"{listed(stopped)} {state.name.lower()}{cause}"
+            found.append((sentence if sentence[-1] in ".?!" else f"{sentence}.", advice))
     sound = [i for i, it in heard.items() if it.header.state < State.FAILED]
     if odd := [names[i] for i in sound if i not in members]:
         sentence = f"The data of {listed(odd)} have other columns, scaling or classes."
@@ -131,7 +134,16 @@ def _progress(members: Members) -> str:
         if (count := sum(header.state == state for header in headers))
     ]
     largest = max(header.residual for header in headers)
-    return f"The largest optimality residual is {largest:.1e}.{''.join(held)}"
+    size = f"{largest:.1e}" if largest < 1 else "still 1 or more"
+    return f"The largest optimality residual is {size}.{''.join(held)}"
+
+
+def _divergence_advice(config: Config) -> str:
+    if not METHODS[config.algorithm.method].bundle:
+        return "Take a smaller algorithm.alpha."
+    if config.algorithm.step_size == "backtracking":
+        return "Check that the problem has a minimum. A regularizer or bounds give it one."
+    return "Take a smaller algorithm.step_size, or backtracking."
 
 
 def _unfinished_advice(config: Config) -> str:

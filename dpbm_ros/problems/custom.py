@@ -5,6 +5,7 @@ import importlib
 import importlib.util
 import sys
 import traceback
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -39,20 +40,29 @@ class CustomLoss:
         self.regularizer = CustomRegularizer(own) if hasattr(own, "prox") else None
         if self.dimension < 1 or not callable(own.evaluate):
             raise ValueError("it needs a positive dimension and a method evaluate(x)")
+        if not (self.lower_bound or 0.0) < np.inf:
+            raise ValueError(f"its lower_bound is {self.lower_bound}")
+        self.lower_bound = None if self.lower_bound == -np.inf else self.lower_bound
+        self._is_void = False
 
     @classmethod
     def load(cls, path: str, robot: Robot) -> "CustomLoss":
         """The loss that the factory at `pkg.module:name` or `file.py:name` makes for a robot."""
         try:
             with _users_code():
-                return cls(_factory(path)(robot))
+                loss = cls(_factory(path)(robot))
         except LossError as error:
             raise InputError(f"problem.loss: {path} failed for {robot.name}: {error}") from None
+        if robot.labels is not None and not len(robot.labels) and not loss._is_defined():
+            loss._is_void, loss.lower_bound = True, 0.0
+        return loss
 
     def value(self, x: Vector) -> float:
         return self.evaluate(x)[0]
 
     def evaluate(self, x: Vector) -> tuple[float, Vector]:
+        if self._is_void:
+            return 0.0, np.zeros_like(x)
         with _users_code():
             try:
                 value, gradient = self._own.evaluate(x.copy())
@@ -63,6 +73,16 @@ class CustomLoss:
     def batch(self, rows: Rows) -> "CustomLoss":
         with _users_code():
             return CustomLoss(self._own.batch(rows))
+
+    def _is_defined(self) -> bool:
+        """A mean over no rows is not. Such a robot has f = 0, and relays."""
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                value, gradient = self.evaluate(np.zeros(self.dimension))
+        except LossError:
+            return False
+        return bool(np.isfinite(value + gradient.sum()))
 
 
 class CustomRegularizer:
@@ -108,7 +128,7 @@ def _users_code() -> Iterator[None]:
     """Turn whatever the user's code raises into one line that says where."""
     try:
         yield
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         frames = traceback.extract_tb(error.__traceback__)
         theirs = [f for f in frames if f.filename != __file__ and "importlib" not in f.filename]
         theirs = [frame for frame in theirs if "contextlib" not in frame.filename]

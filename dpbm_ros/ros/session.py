@@ -8,6 +8,7 @@ from typing import TypeVar
 import rclpy
 from rclpy.clock import Clock, ClockType
 from rclpy.context import Context
+from rclpy.exceptions import ParameterException
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
@@ -64,7 +65,7 @@ class Session:
         """Make a node, and serve it from now on."""
         try:
             node = make(self.context)
-        except RuntimeError as error:
+        except (RuntimeError, ParameterException) as error:
             raise InputError(f"ROS cannot make a node: {_cause(error)}") from None
         self._nodes.append(node)
         self._executor.add_node(node)
