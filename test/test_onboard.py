@@ -59,12 +59,31 @@ def test_the_fleet_tracks_its_windows_through_a_robot_with_no_samples(fleet):
     assert distance(exchange(robots, 600), fleet.optimum(0, 1)) < 1e-5
 
 
+@pytest.mark.parametrize("wild", [1e6, 1e12])
+@pytest.mark.parametrize("count", [1, 3])
+def test_a_wild_sample_is_forgotten_once_it_has_left_the_window(fleet, count, wild):
+    robots = board(fleet.config(LIVE, f"fleet.robots={count}"))
+
+    def feed():
+        for robot in robots:
+            robot.window.add_rows(fleet.rows[robot.name].ravel())
+
+    feed()
+    exchange(robots, 30)
+    robots[0].window.add_rows(np.array([wild, wild, 1, 1]))
+    exchange(robots, 60)
+    feed()
+    assert distance(exchange(robots, 1000), fleet.optimum(*range(count))) < 1e-5
+    assert {robot.agent.state for robot in robots} == {State.SETTLED}
+
+
 def test_an_own_loss_relays_without_rows_and_its_prox_follows_the_samples(fleet, tmp_path):
     (tmp_path / "own.py").write_text(
         "class Capped:\n"
         "    dimension = 1\n"
         "    def __init__(self, robot): self.labels = robot.labels\n"
-        "    def evaluate(self, x): return (x[0] - self.labels.mean()) ** 2 / 2, x - self.labels.mean()\n"
+        "    def evaluate(self, x):\n"
+        "        return (x[0] - self.labels.mean()) ** 2 / 2, x - self.labels.mean()\n"
         "    def prox(self, z, step): return z.clip(max=self.labels.min(initial=9))\n"
     )
     robots = board(fleet.config(LIVE, f"problem.loss={tmp_path}/own.py:Capped"))

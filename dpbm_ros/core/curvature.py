@@ -1,6 +1,7 @@
 """What the fleet learns of the problem's scale as it goes. It sets α, and gauges the residual."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -19,6 +20,7 @@ ESTIMATES = 5  # a scout's position may follow them
 ARBITRARY = 1e-6  # the curvature of a fleet without data, where any value serves
 FLATTEST = 1e-4  # SLOW counts as at least this share of TYPICAL
 HIDDEN = 1e-3  # a coordinate flatter than this share of TYPICAL may escape SLOW
+OUTDATED = 1e4  # an estimate this far above all that a robot has met stems from other data
 SHORTEST_SPAN, LONGEST_SPAN = 0.01, 1000.0
 
 
@@ -38,6 +40,7 @@ class Curvature:
         self.pace = 1.0  # how far ROUNDS moved in the last update
         self._moves, self._turns, self._shifts = Drift(), Drift(), Drift()  # of x, ∇f and y
         self._activity = np.zeros(1)  # Σ (change of ∇f)², for each coordinate
+        self._steepest = 0.0  # the largest secant of this robot's present f
 
     @property
     def slow(self) -> float:
@@ -71,6 +74,24 @@ class Curvature:
         else:
             self._set(*neighbours.scales[:, :ESTIMATES].max(axis=0, initial=0.0))
 
+    def recheck(self, start: Point, evaluate: Callable[[Vector], Point]) -> bool:
+        """Measure a new f, and say whether that has made the estimates start over.
+
+        Under estimates that are far too high, no step would move enough to correct them.
+        """
+        if not (self.scales[TYPICAL] and self.reach):
+            return False
+        way = start.gradient if start.gradient.any() else np.ones(start.x.size)
+        end = evaluate(start.x - 1e-4 * self.reach * way / np.linalg.norm(way))
+        secant = _secant(end.x - start.x, end.gradient - start.gradient)
+        self._steepest = secant if end.finite else 0.0
+        own = max(self._steepest, _stand_in(start, self.reach))
+        if is_outdated := bool(0 < OUTDATED * own < self.scales[TYPICAL]):
+            self._set(own, own, 1.0, self.reach, self.scales[ROUNDS])
+            self.restore(self.scales)
+            self._steepest = own
+        return is_outdated
+
     def springs(self, neighbours: Neighbours) -> Vector:
         """w_ij / α for each link, with 1/α the mean of what its two ends would choose."""
         own = self.scales[TYPICAL] * self.scales[SPAN] or ARBITRARY
@@ -96,11 +117,13 @@ class Curvature:
         if has_moved:
             self._activity = self._activity + turn * turn
             secant = _secant(move, turn)
+            self._steepest = max(self._steepest, secant)
             slow += (min(secant, _secant(moves, turns)) - slow) / 4
-            # Where f is flat, or h holds x back, ‖∇f‖ / ‖x‖ stands in for the curvature.
-            slope = math.sqrt(end.gradient.dot(end.gradient))
-            if sample := max(secant, 0.3 * slope / reach):
+            if sample := max(secant, _stand_in(end, reach)):
                 typical += (sample - typical) * max(2 / (2 + rounds), 0.02)
+        own = max(self._steepest, _stand_in(end, reach))
+        if 0 < OUTDATED * own < max(typical, slow):
+            typical, slow, span = own, own, 1.0
         if shift is not None:
             inertia = np.square(typical * span / 2) * moves.dot(moves)
             span = _adjust_span(span, self._shifts.add(shift), inertia, neighbours)
@@ -132,6 +155,11 @@ class Drift:
         self._count += 1
         self._total = total = change + min(self._count / (self._count + 4), 0.99) * self._total
         return total
+
+
+def _stand_in(point: Point, reach: float) -> float:
+    """Where f is flat, or h holds x back, ‖∇f‖ / ‖x‖ stands in for the curvature."""
+    return 0.3 * math.sqrt(point.gradient.dot(point.gradient)) / reach if reach else 0.0
 
 
 def _secant(move: Vector, turn: Vector) -> float:

@@ -40,15 +40,19 @@ class Method:
 
     def __post_init__(self) -> None:
         self.x: Vector = np.zeros(self.oracle.loss.dimension)  # replaced, never written to
-        self.curvature = Curvature(spare=self.x.size + 1 if self.scouts else 0)
+        self.curvature = Curvature(spare=self.x.size if self.scouts else 0)
         self.updates = 0
         self.gamma = 0.0
         self._cuts: tuple[Point, Bundle] | None = None
+        self._is_changed = False  # f or x, since the last step
 
     def step(self, neighbours: Neighbours, number: int) -> None:
         """One update, from the newest value of each neighbour. `number` seeds its batch."""
         here, bundle = self._prepare()
         self.curvature.begin(here, neighbours)
+        if self._is_changed and self.curvature.recheck(here, self.oracle):
+            self.step_size.forget()
+        self._is_changed = False
         springs, duals = self._springs(neighbours), self.coupling.duals
         pull = self.coupling.advance(self.x, neighbours, springs, self.curvature.pace)
         trial = self.step_size.search(
@@ -82,7 +86,8 @@ class Method:
 
     def move_to(self, x: Vector, duals: Matrix, scales: Vector) -> None:
         """Go on from another state."""
-        self.x, self.coupling.duals, self._cuts = x, duals, None
+        self.x, self.coupling.duals = x, duals
+        self._cuts, self._is_changed = None, True
         self.curvature.restore(scales)
 
     def join(self, neighbours: Neighbours) -> None:
@@ -95,7 +100,7 @@ class Method:
     def change_loss(self, loss: Loss) -> None:
         """Go on with other samples. A cut bounds one f only, so the cuts go."""
         self.oracle.loss = loss
-        self._cuts = None
+        self._cuts, self._is_changed = None, True
 
     def _prepare(self) -> tuple[Point, Bundle]:
         if self._cuts is None:

@@ -5,8 +5,7 @@
 Under any delays the z_i come to rest, and they rest apart only if there is no such point. The x_i
 cannot tell: a penalty leaves them apart anyway, and multipliers that grow keep them moving.
 
-z has no effect on x. It travels behind the estimates in `scales`, which must not be negative, as
-z + c followed by c.
+z has no effect on x. It travels behind the estimates in `scales`.
 """
 
 import math
@@ -24,15 +23,14 @@ TOUCHING = 1e-4  # of ‖z‖: rounding hides whether sets as close as this have
 
 def position(scales: Vector) -> Vector:
     """The z in one robot's scales, or in each row."""
-    return scales[..., ESTIMATES:-1] - scales[..., -1:]
+    return scales[..., ESTIMATES:]
 
 
 def advance(scales: Vector, neighbours: Neighbours, h: Regularizer) -> Vector:
     """The scales after one step of z."""
     z = position(scales)
     z = h.prox(z + neighbours.weights.dot(position(neighbours.scales) - z), 0.0)
-    lift = np.abs(z).max()
-    return np.concatenate([scales[:ESTIMATES], z + lift, [lift]])
+    return np.concatenate([scales[:ESTIMATES], z])
 
 
 def spread(z: Vector, others: Matrix) -> float:

@@ -37,11 +37,18 @@ class FixedStep:
         """The only trial."""
         return attempt(self.gamma)
 
+    def forget(self) -> None:
+        """It has learnt nothing of f."""
+
 
 class Backtracking:
     """Needs no β: measures β_k = 2 (f(x⁺) − m(x⁺)) / ‖x⁺ − x‖² at each trial."""
 
     def __init__(self) -> None:
+        self.forget()
+
+    def forget(self) -> None:
+        """Start over, for another f."""
         self._next = math.inf
         self._largest_beta = 0.0
 

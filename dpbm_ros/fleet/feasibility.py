@@ -1,18 +1,16 @@
 """Whether the robots' constraints have a common point."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from dpbm_ros.core.residual import norm
 from dpbm_ros.core.scout import TOUCHING, position, spread
 from dpbm_ros.errors import InputError
-from dpbm_ros.fleet.messages import Iterate, LinkState
+from dpbm_ros.fleet.messages import LinkState
 from dpbm_ros.fleet.methods import may_hide_constraints
+from dpbm_ros.fleet.roster import Members
 from dpbm_ros.fleet.settings import Config
 from dpbm_ros.problems.regularizer import ElasticNet, make_regularizer
 
-Members = Mapping[int, Iterate]
 SETTLING_UPDATES = 50
 
 

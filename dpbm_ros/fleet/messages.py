@@ -67,8 +67,8 @@ class Header(NamedTuple):
     revision: int  # counts changes to the samples and step settings while running
     step_size: float  # γ of the last update
     residual: float  # relative optimality residual
-    spread: float  # distance to the furthest neighbour
-    slack: float  # how far the constraints would let it move towards its neighbours
+    spread: float  # this and the next are as in core.residual.Residual
+    slack: float
     checksum: int = 0  # CRC-32 on the wire, taken with this field at 0, as it is everywhere else
 
 
@@ -79,7 +79,7 @@ class Iterate(NamedTuple):
     links: tuple[LinkReport, ...]  # one for each neighbour, by rising index
     x: Vector
     duals: Matrix  # a row for each link, or no rows if the method has no multipliers
-    scales: Vector  # the method's running estimates of curvature
+    scales: Vector  # the estimates of core.curvature, and then any position of core.scout
 
 
 class Probe(NamedTuple):

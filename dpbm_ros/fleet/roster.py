@@ -1,6 +1,7 @@
 """The newest word from every robot, as a listener outside the fleet has it."""
 
 from collections import Counter
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from dpbm_ros.fleet.messages import Iterate, State, Status
 from dpbm_ros.fleet.result import RobotResult
 from dpbm_ros.fleet.stream import Stream
 from dpbm_ros.fleet.wire import payload_bytes
+
+Members = Mapping[int, Iterate]  # the newest message of some robots, by their index
 
 
 class Roster:

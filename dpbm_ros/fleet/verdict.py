@@ -1,6 +1,5 @@
 """How a fleet stands, in plain words."""
 
-from collections.abc import Mapping
 from enum import Enum
 from typing import NamedTuple
 
@@ -11,10 +10,8 @@ from dpbm_ros.fleet.graph import components
 from dpbm_ros.fleet.messages import Iterate, LinkState, State, Verdict
 from dpbm_ros.fleet.methods import METHODS
 from dpbm_ros.fleet.notices import listed
-from dpbm_ros.fleet.roster import Roster, consensus_error
+from dpbm_ros.fleet.roster import Members, Roster, consensus_error
 from dpbm_ros.fleet.settings import Config
-
-Members = Mapping[int, Iterate]
 
 
 class Phase(Enum):

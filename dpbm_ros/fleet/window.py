@@ -11,7 +11,7 @@ from dpbm_ros.problems.catalog import label_kind, landmark_finder, landmark_name
 from dpbm_ros.problems.data import Shard, prepare_rows
 from dpbm_ros.problems.settings import ProblemSettings
 
-LARGEST = 1e30  # a sample beyond this is a sensor's fault, and would overflow the loss
+WILDEST = 1e30  # a sample beyond this is a sensor's fault, and would overflow the loss
 
 
 class Window:
@@ -56,8 +56,8 @@ class Window:
         return self._shard
 
     def _add(self, features: Matrix, labels: Vector) -> None:
-        if not (np.abs(features).max() < LARGEST and np.abs(labels).max() < LARGEST):
-            raise InputError(f"a value is not a finite number below {LARGEST:g}")
+        if not (np.abs(features).max() < WILDEST and np.abs(labels).max() < WILDEST):
+            raise InputError(f"a value is not a finite number below {WILDEST:g}")
         self._arrived.append((features, labels))
         self._waiting += len(labels)
         self.changed = True

@@ -13,6 +13,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from dpbm_ros.core.contracts import Vector
+from dpbm_ros.core.curvature import ESTIMATES
 from dpbm_ros.core.method import LARGEST
 from dpbm_ros.fleet.messages import (
     Cost,
@@ -104,7 +105,7 @@ def unpack_iterate(packet: Packet) -> Iterate:
         and all(link.robot < header.robots and link.state < len(LinkState) for link in links)
     ):
         raise RefusedError("malformed")
-    if not np.abs(x).max() < LARGEST or (scales < 0).any():
+    if not np.abs(x).max() < LARGEST or (scales[:ESTIMATES] < 0).any():
         raise RefusedError("out of range")
     return Iterate(header._replace(checksum=0), links, x, duals.reshape(-1, x.size), scales)
 
