@@ -9,7 +9,7 @@ import sys
 import numpy as np
 import pytest
 from fleets import Regression, distance
-from lab import DPBM, outcome, wait_for
+from lab import DPBM, PATIENCE, outcome, wait_for
 from scipy.optimize import minimize
 from support import ROOT
 
@@ -114,20 +114,22 @@ def test_a_signal_saves_the_results(lab, fleet, tmp_path, number):
 
 def test_a_closed_terminal_costs_no_results(lab, fleet, tmp_path):
     ours, theirs = os.openpty()
-    command = [
-        *DPBM,
-        "simulate",
-        fleet.path,
-        "--set=run={tolerance: 0, max_updates: null}",
-        "--out=out",
-    ]
-    with subprocess.Popen(command, cwd=tmp_path, stdout=theirs, stderr=theirs) as process:
+    endless = "--set=run={tolerance: 0, max_updates: null}"
+    with subprocess.Popen(
+        [*DPBM, "simulate", fleet.path, endless, "--out=out"],
+        cwd=tmp_path,
+        stdout=theirs,
+        stderr=theirs,
+        preexec_fn=lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL),  # also under nohup
+    ) as process:
         os.close(theirs)
         try:
             wait_for(lambda: b"robots" in os.read(ours, 4096), "the progress line")
             os.close(ours)
-        finally:
             process.send_signal(signal.SIGHUP)
+            process.wait(PATIENCE)
+        finally:
+            process.kill()
     assert outcome(tmp_path / "out")[0]["status"] == "interrupted"
 
 
