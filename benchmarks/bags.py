@@ -1,6 +1,5 @@
 """`dpbm analyze` on a million messages, beside the libraries' bare iteration over them."""
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -25,6 +24,10 @@ MESSAGES = 1_000_000
 ROBOTS, FEATURES, UPDATES = 20, 54, 200
 LAP = 12.0  # seconds, in which the robots make their updates
 REPEATS = 3
+ANALYZE = """import tempfile
+from dpbm_ros.cli.main import main
+with tempfile.TemporaryDirectory() as out:
+    assert main(["analyze", bag, "--out", out]) == 0"""
 BARE = {
     "rosbags": "from rosbags.rosbag2 import Reader\n"
     "with Reader(bag) as reader:\n"
@@ -32,6 +35,9 @@ BARE = {
     "mcap": "from mcap.reader import make_reader\n"
     "for _ in make_reader(open(bag + '/bag_0.mcap', 'rb')).iter_messages(): pass",
 }
+REPORT = """import time
+from benchmarks.harness import memory
+print(time.process_time(), memory("VmHWM"))"""
 
 
 def measure() -> Iterator[Row]:
@@ -42,10 +48,10 @@ def measure() -> Iterator[Row]:
         bag = Path(folder, "bag")
         write_bag(bag)
         analyses, bare = [], {library: [] for library in BARE}
-        for turn in range(REPEATS):
-            analyses.append(_usage("-m", "dpbm_ros", "analyze", bag, "--out", f"{folder}/{turn}"))
+        for _ in range(REPEATS):
+            analyses.append(_usage(ANALYZE, bag))
             for library, code in BARE.items():
-                bare[library].append(_usage("-c", f"bag = {str(bag)!r}\n{code}")[0])
+                bare[library].append(_usage(code, bag)[0])
     work, ours = "Analysis of a million messages", median(seconds for seconds, _ in analyses)
     for library, times in bare.items():
         detail = durations(ours, median(times))
@@ -94,12 +100,11 @@ def _later(message: Message, laps: int) -> Message:
     return message._replace(header=header, links=tuple(links))
 
 
-def _usage(*arguments: object) -> tuple[float, float]:
+def _usage(code: str, bag: Path) -> tuple[float, float]:
     """The CPU seconds and peak megabytes of a Python process."""
-    command = [sys.executable, *map(str, arguments)]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as process:
-        errors = process.stderr.read().decode()
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(errors)
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6
+    program = f"bag = {str(bag)!r}\n{code}\n{REPORT}"
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    if done.returncode:
+        raise RuntimeError(done.stderr)
+    seconds, peak = done.stdout.split()[-2:]
+    return float(seconds), int(peak) / 1e6

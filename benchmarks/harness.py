@@ -51,6 +51,12 @@ def cpu_seconds(*works: Callable[[], object], repeats: int = 5) -> list[float]:
     return [statistics.median(own) for own in times]
 
 
+def memory(field: str) -> int:
+    """This process's VmRSS or VmHWM, in bytes. `ru_maxrss` would count its parent's peak too."""
+    status = dict(line.split(":", 1) for line in Path("/proc/self/status").read_text().splitlines())
+    return 1024 * int(status[field].split()[0])
+
+
 def durations(*seconds: float) -> str:
     """Such as `350 µs / 1.2 s`."""
     units = ((1.0, "s"), (1e-3, "ms"), (0.0, "µs"))

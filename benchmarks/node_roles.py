@@ -8,8 +8,9 @@ import json
 import sys
 import time
 from array import array
-from pathlib import Path
 from typing import Any
+
+from benchmarks.harness import memory
 
 
 class Meter:
@@ -24,14 +25,14 @@ class Meter:
         self._updates += 1
         self._step_seconds += step_seconds
         if self._updates == self._first:
-            self._start, self._step_seconds = (time.process_time(), _bytes("VmRSS")), 0.0
+            self._start, self._step_seconds = (time.process_time(), memory("VmRSS")), 0.0
         elif self._updates == self._last:
             updates = self._last - self._first
             figures = {
                 "cpu": (time.process_time() - self._start[0]) / updates,
                 "step": self._step_seconds / updates,
-                "growth": _bytes("VmRSS") - self._start[1],
-                "peak": _bytes("VmHWM"),
+                "growth": memory("VmRSS") - self._start[1],
+                "peak": memory("VmHWM"),
             }
             print(json.dumps(figures), flush=True)
 
@@ -72,11 +73,6 @@ def bare(meter: Meter, rate: str, doubles: str, robot: str, *neighbours: str) ->
 
     node.create_timer(1 / float(rate), tick)
     rclpy.spin(node)
-
-
-def _bytes(field: str) -> int:
-    status = dict(line.split(":", 1) for line in Path("/proc/self/status").read_text().splitlines())
-    return 1024 * int(status[field].split()[0])
 
 
 if __name__ == "__main__":
