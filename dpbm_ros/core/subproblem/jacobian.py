@@ -31,12 +31,11 @@ class Jacobian(NamedTuple):
         total = np.zeros((len(rows), len(rows)))
         for first in range(0, len(scale), BLOCK):
             block = slice(first, first + BLOCK)
-            factor = rows[:, block] - rows[0, block]
+            factor = rows[1:, block] - rows[0, block]
             factor *= scale[block]
             if normal is not None:
-                factor[1:] -= (along[1:] - along[0]) * normal[block]
-            # Row 0 is zero. Leaving it out avoids BLAS's symmetric product, slow on so few rows.
-            total[1:] += factor[1:].dot(factor.T)
+                factor -= (along[1:] - along[0]) * normal[block]
+            total[1:, 1:] += factor.dot(factor.T)
         return total
 
     def updated_gram(self, rows: Matrix, old: "Jacobian", gram: Matrix) -> Matrix:
