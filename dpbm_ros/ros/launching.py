@@ -34,7 +34,7 @@ MEANINGS = {
     "loopback": "Whether to keep DDS on this machine. With false, your DDS settings apply.",
     "use_sim_time": "Whether updates follow /clock.",
 }
-SAVING_TIME = "60"  # seconds that a node gets to save its results
+SAVING_TIME = "30"  # seconds that a node gets to end, after SIGINT and again after SIGTERM
 
 
 def describe(
@@ -105,6 +105,7 @@ def _node(label: str, words: Sequence[str], **options: Any) -> Node:
         exec_name=label,
         output="screen",
         on_exit=on_exit,
+        sigterm_timeout=SAVING_TIME,
         sigkill_timeout=SAVING_TIME,
         **options,
     )
