@@ -229,3 +229,24 @@ def test_live_samples_move_the_optimum_and_a_frozen_monitor_holds_no_one_up(lab,
     peer.spin(2.5)
     assert monitor.stop() == 0
     assert distance(outcome(tmp_path / "out")[1], fleet.optimum(1)) < 1e-5
+
+
+def test_a_robot_that_is_never_idle_takes_in_all_waiting_samples_at_once(lab, peer, tmp_path):
+    (tmp_path / "count.py").write_text(
+        "import time\n"
+        "class Count:\n"
+        "    dimension = 1\n"
+        "    def __init__(self, robot): self.count = len(robot.labels)\n"
+        "    def evaluate(self, x):\n"
+        "        time.sleep(0.02)\n"
+        "        return (x[0] - self.count) ** 2 / 2, x - self.count\n"
+    )
+    problem = {"loss": "count.py:Count", "data": {"live": True, "features": 1}}
+    fleet = Regression(tmp_path, robots=1, problem=problem, run={"rate_hz": 100})
+    iterates = iterates_of(peer, "robot_0")
+    lab.dpbm("agent", fleet.path, "--robot", "robot_0")
+    samples = peer.talk(Float64MultiArray, "/dpbm/robot_0/samples")
+    for _ in range(200):
+        samples.publish(Float64MultiArray(data=[1.0, 1.0]))
+    reaches(peer, iterates, [200])
+    assert iterates[-1].header.revision < 50

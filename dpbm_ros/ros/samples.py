@@ -11,6 +11,7 @@ from dpbm_ros.fleet.onboard import Onboard
 from dpbm_ros.fleet.window import Window
 from dpbm_ros.ros.parameters import declare_frame
 from dpbm_ros.ros.qos import DEEPEST
+from dpbm_ros.ros.topics import take_waiting
 
 
 def subscribe_to_samples(node: Node, robot: Onboard, window: Window) -> None:
@@ -19,8 +20,10 @@ def subscribe_to_samples(node: Node, robot: Onboard, window: Window) -> None:
     topic = f"{robot.name}/{'sightings' if is_mapping else 'samples'}"
     frame = declare_frame(node) if is_mapping else ""
 
-    def take(message: TransformStamped | Float64MultiArray) -> None:
+    def take(message: TransformStamped | Float64MultiArray | None) -> None:
         try:
+            if message is None:
+                raise InputError("it is unreadable")
             if is_mapping:
                 _add_sighting(window, message, frame)
             else:
@@ -28,10 +31,16 @@ def subscribe_to_samples(node: Node, robot: Onboard, window: Window) -> None:
         except InputError as error:
             robot.agent.inbox.refusals.count(topic, "a bad sample", str(error))
 
-    node.create_subscription(
+    def take_all(first: TransformStamped | Float64MultiArray) -> None:
+        """rclpy hands over one message between two updates, so a busy robot would fall behind."""
+        take(first)
+        for message, _ in take_waiting(subscription, DEEPEST):
+            take(message)
+
+    subscription = node.create_subscription(
         TransformStamped if is_mapping else Float64MultiArray,
         topic,
-        take,
+        take_all,
         DEEPEST,
         qos_overriding_options=QoSOverridingOptions.with_default_policies(),
     )

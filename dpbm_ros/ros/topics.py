@@ -12,6 +12,7 @@ from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 from rclpy.publisher import Publisher
 from rclpy.qos import QoSProfile
+from rclpy.subscription import Subscription
 
 from dpbm_ros.fleet.wire import FLEET_TOPICS, ROBOT_TOPICS, RefusedError
 from dpbm_ros.ros.conversion import from_ros, ros_type
@@ -35,6 +36,20 @@ def advertise(node: Node, message_type: type, topic: str, qos: QoSProfile) -> Pu
     return node.create_publisher(message_type, topic, qos, callback_group=_UNSCHEDULED)
 
 
+def take_waiting(subscription: Subscription, most: int) -> Iterator[tuple[Any, int]]:
+    """Each message, or None if it is unreadable, with its arrival in Unix nanoseconds."""
+    for _ in range(most):  # a flood must not hold the node here
+        try:
+            with subscription.handle:
+                taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
+        except (RuntimeError, SystemError, ValueError):
+            yield None, 0
+            continue
+        if taken is None:
+            return
+        yield taken[0], taken[1].get("received_timestamp") or time.time_ns()
+
+
 class RawMailbox:
     """A subscription whose messages wait until they are taken."""
 
@@ -48,20 +63,8 @@ class RawMailbox:
         self._depth = qos.depth
 
     def take(self) -> Iterator[tuple[Any, int]]:
-        """Each message, or None if it is unreadable, with its arrival in Unix nanoseconds."""
-        subscription = self.subscription
-        for _ in range(self._depth):  # a flood must not hold the node here
-            try:
-                with subscription.handle:
-                    taken = subscription.handle.take_message(
-                        subscription.msg_type, subscription.raw
-                    )
-            except (RuntimeError, SystemError, ValueError):
-                yield None, 0
-                continue
-            if taken is None:
-                return
-            yield taken[0], taken[1].get("received_timestamp") or time.time_ns()
+        """What has arrived since the last time."""
+        return take_waiting(self.subscription, self._depth)
 
 
 class Mailbox(RawMailbox):
