@@ -13,11 +13,11 @@ import numpy as np
 
 from benchmarks.harness import Row, SkippedError, durations
 from dpbm_ros.analysis.bags import BagWriter
-from dpbm_ros.fleet.costs import load_costs
-from dpbm_ros.fleet.file import load_config
-from dpbm_ros.fleet.messages import Iterate, Message, Metrics, Verdict
-from dpbm_ros.fleet.settings import Config
+from dpbm_ros.config.costs import load_costs
+from dpbm_ros.config.file import load_config
+from dpbm_ros.config.settings import Config
 from dpbm_ros.problems.data import Shard
+from dpbm_ros.protocol.messages import Iterate, Message, Metrics, Verdict
 from dpbm_ros.sim.simulation import Simulation
 
 MESSAGES = 1_000_000

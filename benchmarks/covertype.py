@@ -7,8 +7,8 @@ import numpy as np
 
 from benchmarks.fleets import ROUNDS, covertype
 from benchmarks.harness import Row, cpu_seconds, durations
+from dpbm_ros.config.costs import load_costs
 from dpbm_ros.core.contracts import Matrix, Vector
-from dpbm_ros.fleet.costs import load_costs
 from dpbm_ros.problems.catalog import LocalCost
 from dpbm_ros.problems.data import Shard
 from dpbm_ros.problems.reference import solve_centrally

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 from unittest import mock
 
 from benchmarks.harness import public_data
+from dpbm_ros.config.costs import Shards, load_costs, load_samples
+from dpbm_ros.config.file import load_config
+from dpbm_ros.config.settings import Config
 from dpbm_ros.core.contracts import Matrix, Regularizer, Vector
 from dpbm_ros.core.subproblem import Solution, solve
-from dpbm_ros.fleet.costs import Shards, load_costs, load_samples
-from dpbm_ros.fleet.file import load_config
-from dpbm_ros.fleet.settings import Config
 from dpbm_ros.sim.simulation import Simulation
 
 ROUNDS = 150

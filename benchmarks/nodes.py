@@ -14,12 +14,12 @@ import numpy as np
 import yaml
 
 from benchmarks.harness import Row, SkippedError, durations
-from dpbm_ros.fleet.agent import Agent
-from dpbm_ros.fleet.costs import load_costs
-from dpbm_ros.fleet.file import load_config
-from dpbm_ros.fleet.graph import Graph
-from dpbm_ros.fleet.wire import payload_bytes
-from dpbm_ros.ros.loopback import loopback_environment, private_domain
+from dpbm_ros.agent.agent import Agent
+from dpbm_ros.config.costs import load_costs
+from dpbm_ros.config.file import load_config
+from dpbm_ros.config.graph import Graph
+from dpbm_ros.protocol.wire import payload_bytes
+from dpbm_ros.ros.local.loopback import loopback_environment, private_domain
 
 ROBOTS = ["robot_0", "robot_1", "robot_2"]
 RATE = 20

@@ -9,8 +9,8 @@ import numpy as np
 
 from benchmarks.fleets import classifier
 from benchmarks.harness import Row, cpu_seconds, durations
-from dpbm_ros.fleet.costs import Shards, load_costs
-from dpbm_ros.fleet.settings import Config
+from dpbm_ros.config.costs import Shards, load_costs
+from dpbm_ros.config.settings import Config
 from dpbm_ros.problems.data import Shard
 from dpbm_ros.sim.simulation import Simulation
 

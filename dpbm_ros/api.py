@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from dpbm_ros.analysis.runs import Run
+from dpbm_ros.config.file import load_config
 from dpbm_ros.errors import InputError
-from dpbm_ros.fleet.file import load_config
-from dpbm_ros.fleet.result import Result
+from dpbm_ros.monitor.result import Result
 from dpbm_ros.problems.custom import Robot
 
 __all__ = ["InputError", "Result", "Robot", "simulate"]

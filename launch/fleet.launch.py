@@ -1,6 +1,6 @@
 """A whole fleet and its monitor on this machine. Without config:=, the demo."""
 
-from dpbm_ros.fleet.demo import DEMO
+from dpbm_ros.config.demo import DEMO
 from dpbm_ros.ros.launching import describe, start_fleet
 from launch import LaunchDescription
 

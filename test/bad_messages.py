@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dpbm_ros.fleet.wire import Packet, pack
+from dpbm_ros.protocol.wire import Packet, pack
 
 CAUSES = {
     "malformed",

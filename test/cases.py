@@ -8,8 +8,8 @@ from pathlib import Path
 import cvxpy as cp
 import numpy as np
 
-from dpbm_ros.fleet.file import load_config
-from dpbm_ros.fleet.graph import TOPOLOGIES, Graph
+from dpbm_ros.config.file import load_config
+from dpbm_ros.config.graph import TOPOLOGIES, Graph
 from dpbm_ros.problems.catalog import LocalCost, make_cost
 from dpbm_ros.problems.data import Shard
 from dpbm_ros.sim.simulation import Simulation

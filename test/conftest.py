@@ -7,7 +7,7 @@ import pytest
 from lab import Lab, Peer
 from support import ROOT
 
-from dpbm_ros.ros.loopback import loopback_environment, private_domain
+from dpbm_ros.ros.local.loopback import loopback_environment, private_domain
 
 PIP_ONLY = {"cvxpy", "mcap", "rosbags"}  # rosdep cannot bring these
 

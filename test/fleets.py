@@ -3,9 +3,9 @@
 import numpy as np
 import yaml
 
-from dpbm_ros.fleet.costs import load_costs
-from dpbm_ros.fleet.file import load_config
-from dpbm_ros.fleet.graph import Graph
+from dpbm_ros.config.costs import load_costs
+from dpbm_ros.config.file import load_config
+from dpbm_ros.config.graph import Graph
 from dpbm_ros.sim.simulation import Simulation
 
 

@@ -8,9 +8,9 @@ import yaml
 
 from dpbm_ros.analysis.bags import BagWriter
 from dpbm_ros.analysis.findings import findings_document
-from dpbm_ros.fleet.costs import load_costs
-from dpbm_ros.fleet.file import load_config
-from dpbm_ros.fleet.messages import Iterate
+from dpbm_ros.config.costs import load_costs
+from dpbm_ros.config.file import load_config
+from dpbm_ros.protocol.messages import Iterate
 from dpbm_ros.sim.simulation import Simulation
 
 ROBOTS = ["ant", "bee", "cat", "dog"]

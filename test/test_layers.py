@@ -9,8 +9,8 @@ import pytest
 from support import ROOT
 
 LAYERS = [
-    *("errors", "core", "problems", "fleet", "sim", "analysis"),
-    *("api", "__init__", "ros", "cli", "__main__"),
+    *("errors", "notices", "core", "problems", "config", "protocol", "agent", "monitor"),
+    *("sim", "analysis", "api", "__init__", "ros", "cli", "__main__"),
 ]
 SOURCES = sorted((ROOT / "dpbm_ros").rglob("*.py"))
 OPTIONAL = {"jinja2", "matplotlib", "mcap", "rich", "rosbags", "zstandard"}
@@ -82,7 +82,7 @@ def loaded_by(*layers):
 
 
 def test_the_simulator_loads_neither_ros_nor_an_optional_library():
-    loaded = loaded_by("core", "problems", "fleet", "sim")
+    loaded = loaded_by("core", "problems", "config", "protocol", "agent", "monitor", "sim")
     assert "numpy" in loaded and not loaded & {"rclpy", *OPTIONAL}
 
 

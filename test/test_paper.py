@@ -10,9 +10,9 @@ from support import ROOT, public_data
 from dpbm_ros.analysis.compare.outcome import Outcome
 from dpbm_ros.analysis.compare.runner import Runner
 from dpbm_ros.analysis.runs import Run
+from dpbm_ros.config.file import load_config
 from dpbm_ros.core.bundle import MODELS
-from dpbm_ros.fleet.file import load_config
-from dpbm_ros.fleet.messages import Metrics
+from dpbm_ros.protocol.messages import Metrics
 from experiments.paper import design
 from experiments.paper.command import main
 from experiments.paper.observations import findings

@@ -3,8 +3,8 @@
 from statistics import median
 from typing import Any, NamedTuple
 
-from dpbm_ros.fleet.history import History, Summary
-from dpbm_ros.fleet.track import Event
+from dpbm_ros.monitor.history import History, Summary
+from dpbm_ros.monitor.track import Event
 
 SLOW = 1.5  # times the median period: the robot stands out
 BAD = 0.3  # badness beyond 1.5 times the median link's: the link stands out

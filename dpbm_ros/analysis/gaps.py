@@ -8,7 +8,7 @@ import numpy as np
 
 from dpbm_ros.core.contracts import Vector
 from dpbm_ros.errors import LossError
-from dpbm_ros.fleet.result import Reference, Result, Snapshot
+from dpbm_ros.monitor.result import Reference, Result, Snapshot
 from dpbm_ros.problems.catalog import LocalCost
 from dpbm_ros.problems.reference import solve_centrally
 

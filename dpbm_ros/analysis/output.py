@@ -16,10 +16,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dpbm_ros.analysis.findings import findings_document
+from dpbm_ros.config.file import load_config, to_yaml
 from dpbm_ros.errors import InputError
-from dpbm_ros.fleet.file import load_config, to_yaml
-from dpbm_ros.fleet.messages import Metrics
-from dpbm_ros.fleet.result import Result
+from dpbm_ros.monitor.result import Result
+from dpbm_ros.protocol.messages import Metrics
 
 if TYPE_CHECKING:
     from dpbm_ros.problems.survey import LandmarkMap

@@ -7,11 +7,11 @@ from pathlib import Path
 
 from dpbm_ros.analysis.gaps import with_gaps
 from dpbm_ros.analysis.output import claim_folder, save_result
+from dpbm_ros.config.costs import Shards, landmark_map, load_costs, load_samples, notes_of
+from dpbm_ros.config.settings import Config
 from dpbm_ros.errors import InputError
-from dpbm_ros.fleet.costs import Shards, landmark_map, load_costs, load_samples, notes_of
-from dpbm_ros.fleet.monitor import Monitor
-from dpbm_ros.fleet.result import Result
-from dpbm_ros.fleet.settings import Config
+from dpbm_ros.monitor.monitor import Monitor
+from dpbm_ros.monitor.result import Result
 from dpbm_ros.sim.simulation import Simulation
 
 Watcher = Callable[[Monitor, float], bool]  # is shown the run, and says whether to go on

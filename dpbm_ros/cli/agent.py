@@ -14,8 +14,8 @@ from dpbm_ros.cli.options import (
 )
 from dpbm_ros.cli.signals import GoOn
 from dpbm_ros.cli.terminal import print_notes
-from dpbm_ros.fleet.costs import load_samples, notes_of
-from dpbm_ros.fleet.settings import NetworkSettings
+from dpbm_ros.config.costs import load_samples, notes_of
+from dpbm_ros.config.settings import NetworkSettings
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -40,7 +40,7 @@ def main(arguments: Namespace) -> int:
     names = known_robots(config, arguments.robot)
     with needing_ros():
         from dpbm_ros.ros.agents import board, record_robots, serve_robots
-        from dpbm_ros.ros.plan import planned_shards
+        from dpbm_ros.ros.local.plan import planned_shards
         from dpbm_ros.ros.session import Session
     shards = planned_shards(arguments.local, names) if local else load_samples(config, names)
     if not local:

@@ -3,17 +3,17 @@
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable, Sequence
 
+from dpbm_ros.agent.agent import Agent
 from dpbm_ros.cli.options import add_fleet, config_from, known_robots
 from dpbm_ros.cli.terminal import print_notes, print_rows
+from dpbm_ros.config.costs import load_costs, load_samples, notes_of, robot_cost
+from dpbm_ros.config.graph import Graph
+from dpbm_ros.config.methods import METHODS
+from dpbm_ros.config.settings import Config
 from dpbm_ros.errors import InputError
-from dpbm_ros.fleet.agent import Agent
-from dpbm_ros.fleet.costs import load_costs, load_samples, notes_of, robot_cost
-from dpbm_ros.fleet.graph import Graph
-from dpbm_ros.fleet.methods import METHODS
-from dpbm_ros.fleet.settings import Config
-from dpbm_ros.fleet.wire import payload_bytes
 from dpbm_ros.problems.catalog import LOSSES, LocalCost
 from dpbm_ros.problems.checker import fault_of
+from dpbm_ros.protocol.wire import payload_bytes
 
 
 def add_arguments(parser: ArgumentParser) -> None:

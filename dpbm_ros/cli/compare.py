@@ -71,8 +71,8 @@ def main(arguments: Namespace) -> int:
 def ros_engine(cases: Sequence[Case] = ()) -> Engine:
     """What runs a fleet as ROS 2 nodes, if ROS is installed and these cases fit one machine."""
     with needing_ros():
-        from dpbm_ros.ros.local import run_locally
-        from dpbm_ros.ros.plan import share_out
+        from dpbm_ros.ros.local.plan import share_out
+        from dpbm_ros.ros.local.runner import run_locally
     for case in cases:
         share_out(case.configs[0])
     return run_locally

@@ -4,7 +4,7 @@ from argparse import ArgumentParser
 
 from dpbm_ros.cli.options import add_out, add_overrides
 from dpbm_ros.cli.run import main
-from dpbm_ros.fleet.demo import DEMO
+from dpbm_ros.config.demo import DEMO
 
 __all__ = ["add_arguments", "main"]
 

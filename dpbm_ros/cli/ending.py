@@ -6,7 +6,7 @@ import threading
 from dpbm_ros.analysis.runs import Run
 from dpbm_ros.cli.signals import skippable
 from dpbm_ros.cli.terminal import exit_code, print_summary
-from dpbm_ros.fleet.result import Result
+from dpbm_ros.monitor.result import Result
 
 NOTICE = "solving centrally for the true gap; Ctrl-C skips this"
 NOTICE_AFTER = 3.0  # seconds

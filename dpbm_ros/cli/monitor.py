@@ -17,7 +17,7 @@ from dpbm_ros.cli.options import (
 )
 from dpbm_ros.cli.signals import GoOn
 from dpbm_ros.cli.terminal import exit_code, print_summary
-from dpbm_ros.fleet.costs import landmark_map
+from dpbm_ros.config.costs import landmark_map
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -36,7 +36,7 @@ def main(arguments: Namespace) -> int:
     go_on = GoOn(arguments.parent)
     config = config_from(arguments)
     with needing_ros():
-        from dpbm_ros.ros.plan import planned_shards
+        from dpbm_ros.ros.local.plan import planned_shards
         from dpbm_ros.ros.session import Session
         from dpbm_ros.ros.watching import logging_while, make_monitor, watch_fleet
     # A local fleet's data are at hand, so that its report can show the true gap.

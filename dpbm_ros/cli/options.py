@@ -6,10 +6,10 @@ from contextlib import contextmanager
 from difflib import get_close_matches
 from pathlib import Path
 
+from dpbm_ros.config.file import load_config
+from dpbm_ros.config.settings import Config
 from dpbm_ros.errors import InputError
-from dpbm_ros.fleet.file import load_config
-from dpbm_ros.fleet.notices import listed
-from dpbm_ros.fleet.settings import Config
+from dpbm_ros.notices import listed
 
 
 def add_fleet(parser: ArgumentParser) -> None:

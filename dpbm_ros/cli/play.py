@@ -8,8 +8,8 @@ from pathlib import Path
 from dpbm_ros.analysis.bags import recorded_settings
 from dpbm_ros.cli.options import accept_ros_args, add_parent, needing_ros
 from dpbm_ros.cli.signals import GoOn
+from dpbm_ros.config.file import load_config
 from dpbm_ros.errors import InputError
-from dpbm_ros.fleet.file import load_config
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -14,7 +14,7 @@ from dpbm_ros.analysis.replay.source import Replay
 from dpbm_ros.cli.analyze import add_bags
 from dpbm_ros.cli.options import add_fleet
 from dpbm_ros.cli.terminal import print_notes
-from dpbm_ros.fleet.notices import listed
+from dpbm_ros.notices import listed
 
 SHOWN_GAPS = 10
 

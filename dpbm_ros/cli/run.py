@@ -16,8 +16,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 def main(arguments: Namespace) -> int:
     config = config_from(arguments)
     with needing_ros():
-        from dpbm_ros.ros.local import run_locally
-        from dpbm_ros.ros.plan import share_out
+        from dpbm_ros.ros.local.plan import share_out
+        from dpbm_ros.ros.local.runner import run_locally
     share_out(config)
     run = Run(config)
     print_notes(run.notes)

@@ -10,8 +10,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from dpbm_ros.cli.signals import GoOn
-from dpbm_ros.fleet.monitor import Monitor
-from dpbm_ros.fleet.result import Result
+from dpbm_ros.monitor.monitor import Monitor
+from dpbm_ros.monitor.result import Result
 
 
 class Progress:

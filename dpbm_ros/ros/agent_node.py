@@ -7,17 +7,17 @@ from rclpy.context import Context
 from std_msgs.msg import Float64MultiArray, String
 from std_srvs.srv import Trigger
 
-from dpbm_ros.fleet.messages import Cost, Iterate, Probe, State, Status
-from dpbm_ros.fleet.onboard import Onboard
-from dpbm_ros.fleet.settings import Config
-from dpbm_ros.fleet.wire import RefusedError, payload_bytes
+from dpbm_ros.agent.onboard import Onboard
+from dpbm_ros.config.settings import Config
+from dpbm_ros.protocol.messages import Cost, Iterate, Probe, State, Status
+from dpbm_ros.protocol.wire import RefusedError, payload_bytes
 from dpbm_ros.ros import qos
 from dpbm_ros.ros.conversion import to_ros, vector_to_ros
 from dpbm_ros.ros.diagnostics import Diagnostics
+from dpbm_ros.ros.local.testbed import Testbed
 from dpbm_ros.ros.parameters import declare_settings
 from dpbm_ros.ros.samples import subscribe_to_samples
 from dpbm_ros.ros.session import FleetNode
-from dpbm_ros.ros.testbed import Testbed
 from dpbm_ros.ros.topics import Mailbox, advertise, topic_of
 
 CHORES_PERIOD = 0.25  # seconds, at most

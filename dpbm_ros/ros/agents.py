@@ -6,13 +6,13 @@ from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
-from dpbm_ros.fleet.costs import Shards
-from dpbm_ros.fleet.graph import Graph
-from dpbm_ros.fleet.onboard import Onboard
-from dpbm_ros.fleet.settings import Config
+from dpbm_ros.agent.onboard import Onboard
+from dpbm_ros.config.costs import Shards
+from dpbm_ros.config.graph import Graph
+from dpbm_ros.config.settings import Config
 from dpbm_ros.ros.agent_node import AgentNode
+from dpbm_ros.ros.local.testbed import Testbed
 from dpbm_ros.ros.session import Session
-from dpbm_ros.ros.testbed import Testbed
 
 LOCAL_WAIT = 300.0  # seconds for neighbours that are known to be starting on this machine
 

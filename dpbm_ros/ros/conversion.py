@@ -9,8 +9,8 @@ import numpy as np
 from std_msgs.msg import Float64MultiArray, MultiArrayDimension, MultiArrayLayout, String
 
 from dpbm_ros.core.contracts import Vector
-from dpbm_ros.fleet import wire
-from dpbm_ros.fleet.messages import Cost, Iterate, Message, Metrics, Probe, Status, Verdict
+from dpbm_ros.protocol import wire
+from dpbm_ros.protocol.messages import Cost, Iterate, Message, Metrics, Probe, Status, Verdict
 
 _UNPACK: dict[type, Callable[[wire.Packet], Message]] = {
     Iterate: wire.unpack_iterate,

@@ -6,10 +6,10 @@ from typing import NamedTuple
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
-from dpbm_ros.fleet.agent import Agent
-from dpbm_ros.fleet.graph import Graph
-from dpbm_ros.fleet.messages import LinkState, State
-from dpbm_ros.fleet.verdict import Phase, Standing
+from dpbm_ros.agent.agent import Agent
+from dpbm_ros.config.graph import Graph
+from dpbm_ros.monitor.verdict import Phase, Standing
+from dpbm_ros.protocol.messages import LinkState, State
 from dpbm_ros.ros import qos
 from dpbm_ros.ros.topics import advertise
 

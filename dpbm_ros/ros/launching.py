@@ -15,11 +15,11 @@ from launch_ros.actions import Node
 
 from dpbm_ros.analysis.bags import recorded_settings
 from dpbm_ros.analysis.runs import Run
+from dpbm_ros.config.file import load_config
 from dpbm_ros.errors import InputError
-from dpbm_ros.fleet.file import load_config
-from dpbm_ros.fleet.notices import listed
-from dpbm_ros.ros.loopback import loopback_environment
-from dpbm_ros.ros.plan import Plan, command
+from dpbm_ros.notices import listed
+from dpbm_ros.ros.local.loopback import loopback_environment
+from dpbm_ros.ros.local.plan import Plan, command
 
 Arguments = Mapping[str, str]
 
@@ -63,7 +63,7 @@ def start_fleet(arguments: Arguments) -> list[Action]:
         "parameters": [{"use_sim_time": _switch(arguments, "use_sim_time")}],
         "additional_env": plan.environment if _switch(arguments, "loopback") else {},
     }
-    hosts = [_node(listed(host.robots, 2), host.command, **shared) for host in plan.hosts]
+    hosts = [_node(listed(host.robots, most=2), host.command, **shared) for host in plan.hosts]
     return [*hosts, _node("monitor", plan.monitor(folder), **shared)]
 
 

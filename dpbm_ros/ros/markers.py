@@ -9,9 +9,9 @@ from geometry_msgs.msg import Point, Vector3
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
+from dpbm_ros.config.graph import Graph
 from dpbm_ros.core.contracts import Matrix
-from dpbm_ros.fleet.graph import Graph
-from dpbm_ros.fleet.messages import Iterate, LinkState
+from dpbm_ros.protocol.messages import Iterate, LinkState
 
 WHITE, GREY = (1.0, 1.0, 1.0), (0.4, 0.4, 0.4)
 GREEN, RED = (0.2, 0.8, 0.3), (0.9, 0.2, 0.2)

@@ -7,10 +7,10 @@ from rclpy.context import Context
 from std_msgs.msg import Float64
 from visualization_msgs.msg import MarkerArray
 
-from dpbm_ros.fleet.messages import Cost, Iterate, Message, Metrics, Probe, Status, Verdict
-from dpbm_ros.fleet.monitor import Monitor
-from dpbm_ros.fleet.settings import Config
+from dpbm_ros.config.settings import Config
+from dpbm_ros.monitor.monitor import Monitor
 from dpbm_ros.problems.catalog import landmark_names
+from dpbm_ros.protocol.messages import Cost, Iterate, Message, Metrics, Probe, Status, Verdict
 from dpbm_ros.ros import qos
 from dpbm_ros.ros.conversion import ros_type, to_ros
 from dpbm_ros.ros.diagnostics import Diagnostics

@@ -8,10 +8,10 @@ from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
+from dpbm_ros.config.file import parse_setting
+from dpbm_ros.config.methods import METHODS
+from dpbm_ros.config.settings import Config
 from dpbm_ros.errors import InputError
-from dpbm_ros.fleet.file import parse_setting
-from dpbm_ros.fleet.methods import METHODS
-from dpbm_ros.fleet.settings import Config
 
 # Each parameter is the setting of its name in this section of the fleet file.
 PARAMETERS = {

@@ -10,11 +10,11 @@ from rclpy.context import Context
 from std_msgs.msg import Float64
 
 from dpbm_ros.analysis.bags import read_raw
-from dpbm_ros.fleet.graph import Graph
-from dpbm_ros.fleet.messages import Iterate, Status
-from dpbm_ros.fleet.monitor import Monitor
-from dpbm_ros.fleet.result import Result
-from dpbm_ros.fleet.settings import Config
+from dpbm_ros.config.graph import Graph
+from dpbm_ros.config.settings import Config
+from dpbm_ros.monitor.monitor import Monitor
+from dpbm_ros.monitor.result import Result
+from dpbm_ros.protocol.messages import Iterate, Status
 from dpbm_ros.ros import qos
 from dpbm_ros.ros.conversion import ros_type
 from dpbm_ros.ros.monitor_node import MonitorNode

@@ -7,9 +7,9 @@ from rclpy.context import Context
 from std_msgs.msg import Float64
 
 from dpbm_ros.analysis.bags import BagWriter
+from dpbm_ros.config.settings import Config
 from dpbm_ros.errors import InputError
-from dpbm_ros.fleet.settings import Config
-from dpbm_ros.fleet.wire import FLEET_TOPICS, ROBOT_TOPICS
+from dpbm_ros.protocol.wire import FLEET_TOPICS, ROBOT_TOPICS
 from dpbm_ros.ros import qos
 from dpbm_ros.ros.conversion import ros_type
 from dpbm_ros.ros.session import FleetNode

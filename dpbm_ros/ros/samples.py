@@ -6,9 +6,9 @@ from rclpy.node import Node
 from rclpy.qos_overriding_options import QoSOverridingOptions
 from std_msgs.msg import Float64MultiArray
 
+from dpbm_ros.agent.onboard import Onboard
+from dpbm_ros.agent.window import Window
 from dpbm_ros.errors import InputError
-from dpbm_ros.fleet.onboard import Onboard
-from dpbm_ros.fleet.window import Window
 from dpbm_ros.ros.parameters import declare_frame
 from dpbm_ros.ros.qos import DEEPEST
 from dpbm_ros.ros.topics import take_waiting

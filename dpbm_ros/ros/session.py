@@ -13,9 +13,9 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
+from dpbm_ros.config.settings import Config
 from dpbm_ros.errors import InputError
-from dpbm_ros.fleet.notices import Notices
-from dpbm_ros.fleet.settings import Config
+from dpbm_ros.notices import Notices
 
 AnyNode = TypeVar("AnyNode", bound="FleetNode")
 

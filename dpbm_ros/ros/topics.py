@@ -14,7 +14,7 @@ from rclpy.publisher import Publisher
 from rclpy.qos import QoSProfile
 from rclpy.subscription import Subscription
 
-from dpbm_ros.fleet.wire import FLEET_TOPICS, ROBOT_TOPICS, RefusedError
+from dpbm_ros.protocol.wire import FLEET_TOPICS, ROBOT_TOPICS, RefusedError
 from dpbm_ros.ros.conversion import from_ros, ros_type
 
 

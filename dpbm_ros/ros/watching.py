@@ -7,10 +7,10 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from dpbm_ros.fleet.graph import Graph
-from dpbm_ros.fleet.monitor import Monitor
-from dpbm_ros.fleet.result import Result
-from dpbm_ros.fleet.settings import Config
+from dpbm_ros.config.graph import Graph
+from dpbm_ros.config.settings import Config
+from dpbm_ros.monitor.monitor import Monitor
+from dpbm_ros.monitor.result import Result
 from dpbm_ros.ros.monitor_node import MonitorNode
 from dpbm_ros.ros.session import Session
 from dpbm_ros.sim.network import last_fault

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 from random import Random
 
-from dpbm_ros.fleet.graph import Graph
-from dpbm_ros.fleet.settings import Config
+from dpbm_ros.config.graph import Graph
+from dpbm_ros.config.settings import Config
 
 
 @dataclass

@@ -7,16 +7,16 @@ from itertools import count
 from random import Random
 from typing import Any
 
-from dpbm_ros.fleet.agent import Agent
-from dpbm_ros.fleet.file import to_document
-from dpbm_ros.fleet.graph import Graph
-from dpbm_ros.fleet.messages import Cost, Iterate, Message, Probe, Status
-from dpbm_ros.fleet.monitor import Monitor
-from dpbm_ros.fleet.result import Result
-from dpbm_ros.fleet.settings import Config
-from dpbm_ros.fleet.status import StatusSchedule
-from dpbm_ros.fleet.wire import ID_BITS
+from dpbm_ros.agent.agent import Agent
+from dpbm_ros.agent.status import StatusSchedule
+from dpbm_ros.config.file import to_document
+from dpbm_ros.config.graph import Graph
+from dpbm_ros.config.settings import Config
+from dpbm_ros.monitor.monitor import Monitor
+from dpbm_ros.monitor.result import Result
 from dpbm_ros.problems.catalog import LocalCost
+from dpbm_ros.protocol.messages import Cost, Iterate, Message, Probe, Status
+from dpbm_ros.protocol.wire import ID_BITS
 from dpbm_ros.sim.network import channels_into, last_fault, period_of
 
 Tap = Callable[[Message, float], None]  # hears all that is published, and when

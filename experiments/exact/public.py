@@ -9,9 +9,9 @@ import cases
 import numpy as np
 
 from dpbm_ros.analysis.gaps import objective
+from dpbm_ros.config.costs import load_costs
+from dpbm_ros.config.file import load_config
 from dpbm_ros.core.contracts import Matrix
-from dpbm_ros.fleet.costs import load_costs
-from dpbm_ros.fleet.file import load_config
 from dpbm_ros.sim.simulation import Simulation
 
 Table = Iterator[Sequence[object]]

@@ -8,8 +8,8 @@ from pathlib import Path
 from dpbm_ros.analysis.compare.folder import write
 from dpbm_ros.cli.compare import ros_engine
 from dpbm_ros.cli.options import add_overrides
+from dpbm_ros.config.file import parse_setting
 from dpbm_ros.errors import InputError
-from dpbm_ros.fleet.file import parse_setting
 from experiments.paper.design import Grids
 from experiments.paper.panels import draw_panels, draw_ros
 from experiments.paper.store import Store

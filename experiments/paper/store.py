@@ -13,10 +13,10 @@ from dpbm_ros.analysis.compare.outcome import Outcome
 from dpbm_ros.analysis.compare.runner import Runner
 from dpbm_ros.analysis.runs import Run
 from dpbm_ros.cli.compare import ros_engine
+from dpbm_ros.config.file import load_config
+from dpbm_ros.config.settings import Config
 from dpbm_ros.errors import InputError
-from dpbm_ros.fleet.file import load_config
-from dpbm_ros.fleet.messages import Metrics
-from dpbm_ros.fleet.settings import Config
+from dpbm_ros.protocol.messages import Metrics
 from experiments.paper.design import Settings
 
 FLEET = Path(__file__).resolve().parents[2] / "config" / "covertype.yaml"

@@ -12,12 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dpbm_ros.analysis.bags import cdr
+from dpbm_ros.config.file.limits import MAX_ROBOTS
 from dpbm_ros.core.contracts import Matrix, Vector
 from dpbm_ros.core.method import LARGEST
-from dpbm_ros.fleet import wire
-from dpbm_ros.fleet.file.limits import MAX_ROBOTS
-from dpbm_ros.fleet.messages import Header, Iterate, LinkState, Origin, State
-from dpbm_ros.fleet.track import LINK
+from dpbm_ros.monitor.track import LINK
+from dpbm_ros.protocol import wire
+from dpbm_ros.protocol.messages import Header, Iterate, LinkState, Origin, State
 
 COLUMN: Any = Header._make(range(len(Header._fields)))  # of each field in a message's data
 FOREIGN = "foreign"  # another system's message, on a topic that is named like ours

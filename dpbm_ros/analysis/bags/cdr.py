@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dpbm_ros.fleet.wire import Packet, RefusedError
+from dpbm_ros.protocol.wire import Packet, RefusedError
 
 ARRAY = "std_msgs/msg/Float64MultiArray"
 NUMBER = "std_msgs/msg/Float64"

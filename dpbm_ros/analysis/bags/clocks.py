@@ -20,7 +20,7 @@ from dpbm_ros.analysis.bags.records import Record
 from dpbm_ros.analysis.bags.windows import Address, windows
 from dpbm_ros.core.contracts import Vector
 from dpbm_ros.errors import InputError
-from dpbm_ros.fleet.track import LINK, link_reports
+from dpbm_ros.monitor.track import LINK, link_reports
 
 KEPT_SIGHTINGS = 4096
 

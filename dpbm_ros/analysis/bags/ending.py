@@ -6,14 +6,14 @@ from collections import Counter
 from dpbm_ros.analysis.bags.reader import printable
 from dpbm_ros.analysis.bags.recorded_run import RecordedRun
 from dpbm_ros.analysis.bags.recording import LOOKAHEAD
-from dpbm_ros.fleet.messages import LinkState, State, Verdict
-from dpbm_ros.fleet.notices import listed
-from dpbm_ros.fleet.result import Result
-from dpbm_ros.fleet.roster import Roster
-from dpbm_ros.fleet.settings import AlgorithmSettings, Config, FleetSettings, RunSettings
-from dpbm_ros.fleet.stream import OVERTAKEN
-from dpbm_ros.fleet.verdict import Phase, judge
+from dpbm_ros.config.settings import AlgorithmSettings, Config, FleetSettings, RunSettings
+from dpbm_ros.monitor.result import Result
+from dpbm_ros.monitor.roster import Roster
+from dpbm_ros.monitor.verdict import Phase, judge
+from dpbm_ros.notices import listed
 from dpbm_ros.problems.settings import ProblemSettings
+from dpbm_ros.protocol.messages import LinkState, State, Verdict
+from dpbm_ros.protocol.stream import OVERTAKEN
 
 NOBODY_SILENT = -math.inf  # a time at which every robot's last word is fresh
 

@@ -2,9 +2,9 @@
 
 import math
 
-from dpbm_ros.fleet.measurements import EvenSample
-from dpbm_ros.fleet.messages import Metrics, Probe, Verdict
-from dpbm_ros.fleet.monitor import KEPT_METRICS
+from dpbm_ros.monitor.measurements import EvenSample
+from dpbm_ros.monitor.monitor import KEPT_METRICS
+from dpbm_ros.protocol.messages import Metrics, Probe, Verdict
 
 
 class MonitorLog:

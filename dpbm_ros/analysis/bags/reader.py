@@ -14,9 +14,9 @@ from dpbm_ros.analysis.bags.libraries import require_libraries
 from dpbm_ros.analysis.bags.records import Record, Topic
 from dpbm_ros.analysis.bags.storage import ZSTD, read_file
 from dpbm_ros.errors import InputError
-from dpbm_ros.fleet import wire
-from dpbm_ros.fleet.messages import Status
-from dpbm_ros.fleet.notices import listed
+from dpbm_ros.notices import listed
+from dpbm_ros.protocol import wire
+from dpbm_ros.protocol.messages import Status
 
 CLOCK_STEP = 5 * 10**9  # nanoseconds backwards that are a clock being set, not a late message
 LISTED_TOPICS = 20

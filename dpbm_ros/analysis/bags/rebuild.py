@@ -12,15 +12,15 @@ from dpbm_ros.analysis.bags.blocks import COLUMN, Block
 from dpbm_ros.analysis.bags.ending import caveats, verdict_on
 from dpbm_ros.analysis.bags.recorded_run import RecordedRun
 from dpbm_ros.analysis.bags.recording import LOOKAHEAD, Recording
-from dpbm_ros.fleet.file import to_document
-from dpbm_ros.fleet.graph import Graph
-from dpbm_ros.fleet.history import History
-from dpbm_ros.fleet.measurements import Measurement
-from dpbm_ros.fleet.messages import Metrics
-from dpbm_ros.fleet.result import Result
-from dpbm_ros.fleet.roster import Roster
-from dpbm_ros.fleet.settings import RunSettings
-from dpbm_ros.fleet.wire import RefusedError
+from dpbm_ros.config.file import to_document
+from dpbm_ros.config.graph import Graph
+from dpbm_ros.config.settings import RunSettings
+from dpbm_ros.monitor.history import History
+from dpbm_ros.monitor.measurements import Measurement
+from dpbm_ros.monitor.result import Result
+from dpbm_ros.monitor.roster import Roster
+from dpbm_ros.protocol.messages import Metrics
+from dpbm_ros.protocol.wire import RefusedError
 
 # Without a monitor's curves, the fleet is measured whenever its age has grown by this much.
 LEAST_STEP, GROWTH = 1 / 32, 1 / 32

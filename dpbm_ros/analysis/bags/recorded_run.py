@@ -8,12 +8,12 @@ import numpy as np
 
 from dpbm_ros.analysis.bags.blocks import COLUMN, Block
 from dpbm_ros.analysis.bags.monitor_log import MonitorLog
+from dpbm_ros.config.file import load_config
+from dpbm_ros.config.graph import Graph
+from dpbm_ros.config.settings import Config
 from dpbm_ros.errors import InputError
-from dpbm_ros.fleet.file import load_config
-from dpbm_ros.fleet.fingerprint import fingerprint
-from dpbm_ros.fleet.graph import Graph
-from dpbm_ros.fleet.messages import Status
-from dpbm_ros.fleet.settings import Config
+from dpbm_ros.protocol.fingerprint import fingerprint
+from dpbm_ros.protocol.messages import Status
 
 BACKLOG = 1.0  # seconds in which a recorder catches up with a robot that it has just found
 LATE = 0.05  # seconds

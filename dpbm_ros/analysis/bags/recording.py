@@ -12,10 +12,10 @@ from dpbm_ros.analysis.bags.reader import Bag, printable
 from dpbm_ros.analysis.bags.recorded_run import RecordedRun, described
 from dpbm_ros.analysis.bags.windows import Address, Window, windows
 from dpbm_ros.errors import InputError
-from dpbm_ros.fleet import wire
-from dpbm_ros.fleet.messages import Metrics, Probe, Status, Verdict
-from dpbm_ros.fleet.monitor import LAST_ANSWER_TIME
-from dpbm_ros.fleet.notices import listed
+from dpbm_ros.monitor.monitor import LAST_ANSWER_TIME
+from dpbm_ros.notices import listed
+from dpbm_ros.protocol import wire
+from dpbm_ros.protocol.messages import Metrics, Probe, Status, Verdict
 
 LOOKAHEAD = LAST_ANSWER_TIME + 1  # seconds: a verdict may come so long after its iterates
 HELD_WINDOWS = 4

@@ -12,8 +12,8 @@ import yaml
 from dpbm_ros.analysis.bags import cdr
 from dpbm_ros.analysis.bags.libraries import require_libraries
 from dpbm_ros.errors import InputError
-from dpbm_ros.fleet import wire
-from dpbm_ros.fleet.messages import Cost, Iterate, Message, Metrics, Status, Verdict
+from dpbm_ros.protocol import wire
+from dpbm_ros.protocol.messages import Cost, Iterate, Message, Metrics, Status, Verdict
 
 METADATA_VERSION = 5  # Humble's. Later distros read it, and Humble does not read theirs.
 CHUNK_BYTES = 1 << 18

@@ -9,9 +9,9 @@ from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
+from dpbm_ros.config.file import load_config
+from dpbm_ros.config.settings import Config
 from dpbm_ros.errors import InputError
-from dpbm_ros.fleet.file import load_config
-from dpbm_ros.fleet.settings import Config
 
 MAX_RUNS = 10_000
 Named = Mapping[str, Sequence[str]]  # a case's name: its `section.key=value` settings

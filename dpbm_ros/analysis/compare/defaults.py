@@ -7,12 +7,12 @@ import numpy as np
 from dpbm_ros.analysis.compare.cases import Named
 from dpbm_ros.analysis.compare.outcome import Optimum
 from dpbm_ros.analysis.runs import Run
+from dpbm_ros.config.graph import Graph
+from dpbm_ros.config.methods import METHODS
+from dpbm_ros.config.settings import AlgorithmSettings
 from dpbm_ros.core.contracts import Loss, Vector
 from dpbm_ros.core.residual import norm
 from dpbm_ros.errors import LossError
-from dpbm_ros.fleet.graph import Graph
-from dpbm_ros.fleet.methods import METHODS
-from dpbm_ros.fleet.settings import AlgorithmSettings
 
 POWER_STEPS = 15
 MARGIN = 0.9

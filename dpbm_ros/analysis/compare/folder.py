@@ -8,8 +8,8 @@ from pathlib import Path
 from dpbm_ros.analysis.compare.cases import Case
 from dpbm_ros.analysis.compare.table import Outcomes, as_csv, measurements, summarize
 from dpbm_ros.analysis.output import claim_folder
+from dpbm_ros.config.file import to_yaml
 from dpbm_ros.errors import InputError
-from dpbm_ros.fleet.file import to_yaml
 
 _OUTPUTS = ("table.csv", "curves.csv", "figure.png", "cases")
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from dpbm_ros.analysis.gaps import with_gaps
 from dpbm_ros.core.contracts import Vector
-from dpbm_ros.fleet.messages import Metrics
-from dpbm_ros.fleet.result import Result
+from dpbm_ros.monitor.result import Result
 from dpbm_ros.problems.catalog import LocalCost
+from dpbm_ros.protocol.messages import Metrics
 
 Optimum = tuple[Vector, float]  # x* and F*
 

@@ -7,9 +7,9 @@ from dpbm_ros.analysis.compare.cases import Case
 from dpbm_ros.analysis.compare.outcome import Optimum, Outcome
 from dpbm_ros.analysis.gaps import optimum_of
 from dpbm_ros.analysis.runs import Run, Watcher
+from dpbm_ros.config.settings import Config
 from dpbm_ros.errors import InputError
-from dpbm_ros.fleet.result import Result
-from dpbm_ros.fleet.settings import Config
+from dpbm_ros.monitor.result import Result
 
 Engine = Callable[[Run, Watcher | None], Result]  # Run.simulate, or its twin over ROS
 

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from dpbm_ros.analysis.compare.outcome import Outcome
-from dpbm_ros.fleet.messages import Metrics
+from dpbm_ros.protocol.messages import Metrics
 
 Outcomes = Mapping[str, Sequence[Outcome]]  # a case's name: its runs
 Row = Mapping[str, str | float]

@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from dpbm_ros.agent.agent import Agent
 from dpbm_ros.analysis.replay.order import Heard
 from dpbm_ros.analysis.replay.source import Replay
 from dpbm_ros.errors import DivergenceError, LossError
-from dpbm_ros.fleet.agent import Agent
-from dpbm_ros.fleet.messages import Header, Iterate, LinkReport, Origin
+from dpbm_ros.protocol.messages import Header, Iterate, LinkReport, Origin
 
 TOLERANCE = 1e-12
 LAST_MOMENT = 1.0  # seconds: a recorder that stops does not stop on every topic at once

@@ -6,7 +6,7 @@ from operator import itemgetter
 from typing import NamedTuple
 
 from dpbm_ros.analysis.bags.blocks import Block
-from dpbm_ros.fleet.messages import Iterate, LinkReport
+from dpbm_ros.protocol.messages import Iterate, LinkReport
 
 PATIENCE = 5.0  # seconds that a recorder may hear an update before a message that it used
 

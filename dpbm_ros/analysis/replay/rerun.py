@@ -12,14 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dpbm_ros.agent.agent import Agent
 from dpbm_ros.analysis.gaps import objective, optimum_of
 from dpbm_ros.analysis.replay.order import Heard
 from dpbm_ros.analysis.replay.source import Replay
 from dpbm_ros.errors import DivergenceError, LossError
-from dpbm_ros.fleet.agent import Agent
-from dpbm_ros.fleet.messages import Header, Iterate, Origin
-from dpbm_ros.fleet.roster import consensus_error
+from dpbm_ros.monitor.roster import consensus_error
 from dpbm_ros.problems.catalog import LocalCost
+from dpbm_ros.protocol.messages import Header, Iterate, Origin
 
 GROWTH = 1.03  # of the number of updates, from one point of the curves to the next
 

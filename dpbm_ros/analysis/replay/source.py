@@ -5,18 +5,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from dpbm_ros.agent.agent import Agent
 from dpbm_ros.analysis.bags.recorded_run import RecordedRun
 from dpbm_ros.analysis.bags.recording import Recording
 from dpbm_ros.analysis.replay.order import PATIENCE, Heard, Shelf, in_causal_order
+from dpbm_ros.config.costs import load_costs
+from dpbm_ros.config.file import load_config, to_document
+from dpbm_ros.config.graph import Graph
+from dpbm_ros.config.settings import Config
 from dpbm_ros.errors import InputError
-from dpbm_ros.fleet.agent import Agent
-from dpbm_ros.fleet.costs import load_costs
-from dpbm_ros.fleet.file import load_config, to_document
-from dpbm_ros.fleet.fingerprint import fingerprint
-from dpbm_ros.fleet.graph import Graph
-from dpbm_ros.fleet.messages import Iterate
-from dpbm_ros.fleet.notices import listed
-from dpbm_ros.fleet.settings import Config
+from dpbm_ros.notices import listed
+from dpbm_ros.protocol.fingerprint import fingerprint
+from dpbm_ros.protocol.messages import Iterate
 
 # The settings that an update's result can depend on.
 DECISIVE = ("fleet.robots", "fleet.topology", "problem.", "algorithm.", "run.mode", "run.seed")

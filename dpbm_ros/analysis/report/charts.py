@@ -20,8 +20,8 @@ from dpbm_ros.analysis.report.drawing import (
     styled,
     to_svg,
 )
-from dpbm_ros.fleet.messages import Metrics
-from dpbm_ros.fleet.result import Result
+from dpbm_ros.monitor.result import Result
+from dpbm_ros.protocol.messages import Metrics
 
 if TYPE_CHECKING:
     from dpbm_ros.problems.survey import LandmarkMap

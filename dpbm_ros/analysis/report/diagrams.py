@@ -8,9 +8,9 @@ from matplotlib.ticker import MaxNLocator
 
 from dpbm_ros.analysis.findings import laggard
 from dpbm_ros.analysis.report.layout import place_robots
-from dpbm_ros.fleet.history import Link, Summary
-from dpbm_ros.fleet.messages import State
-from dpbm_ros.fleet.track import Event
+from dpbm_ros.monitor.history import LinkSummary, Summary
+from dpbm_ros.monitor.track import Event
+from dpbm_ros.protocol.messages import State
 
 MOST_ARROWS = 400  # the worst links; others are plain lines
 MOST_LINES = 4000
@@ -34,7 +34,7 @@ class Node(NamedTuple):
 class Arrow(NamedTuple):
     """A link in the graph: its colour grades the loss, its width the staleness."""
 
-    link: Link
+    link: LinkSummary
     path: str
     grade: int
     width: float

@@ -11,7 +11,7 @@ import yaml
 from dpbm_ros.analysis.findings import describe, findings
 from dpbm_ros.analysis.report import diagrams
 from dpbm_ros.analysis.report.charts import draw_charts
-from dpbm_ros.fleet.result import Result
+from dpbm_ros.monitor.result import Result
 
 if TYPE_CHECKING:
     from dpbm_ros.problems.survey import LandmarkMap

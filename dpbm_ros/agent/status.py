@@ -1,0 +1,32 @@
+"""When a robot says in words how it is doing."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from dpbm_ros.agent.agent import Agent
+from dpbm_ros.protocol.messages import State, Status
+from dpbm_ros.protocol.wire import payload_bytes
+
+INTERVAL = 5.0  # seconds, so that any stretch of a bag describes the run
+RESTING_INTERVAL = 30.0
+
+
+class StatusSchedule:
+    """At once when the robot fails, and from time to time if `regular`."""
+
+    def __init__(self, agent: Agent, settings: Mapping[str, Any], regular: bool = True) -> None:
+        self._agent, self._settings, self._regular = agent, settings, regular
+        self._problem, self._sent_at = "", -math.inf
+
+    def due(self, now: float) -> Status | None:
+        """The status to publish now, if any."""
+        agent = self._agent
+        interval = RESTING_INTERVAL if agent.state in (State.SETTLED, State.FINISHED) else INTERVAL
+        if agent.problem == self._problem and not (
+            self._regular and now >= self._sent_at + interval
+        ):
+            return None
+        self._problem, self._sent_at = agent.problem, now
+        refused, size = dict(agent.inbox.refusals.counts), payload_bytes(agent.message())
+        return Status(agent.name, agent.problem, refused, self._settings, size)

@@ -1,0 +1,159 @@
+"""What settings must meet together."""
+
+import math
+from collections.abc import Collection, Iterable, Iterator
+
+import numpy as np
+
+from dpbm_ros.config.file.faults import Key, SettingError, listed, shown, suggestion
+from dpbm_ros.config.file.limits import MAX_EDGES
+from dpbm_ros.config.graph import Graph, components
+from dpbm_ros.config.settings import Config, NetworkSettings
+from dpbm_ros.problems.settings import DataSettings, RegularizerSettings, Scaling
+
+_TOPOLOGY = ("fleet", "topology")
+
+
+def check(config: Config) -> None:
+    """Raise SettingError unless the settings fit together."""
+    _check_robots(config)
+    _check_links(config.network, _checked_graph(config))
+    _check_stops(config.network)
+    _check_interval(config.network.delay, ("network", "delay"))
+    _check_data(config.problem.data)
+    _check_regularizer(config.problem.regularizer, ("problem", "regularizer"))
+    for robot, regularizer in config.problem.regularizers.items():
+        _check_regularizer(regularizer, ("problem", "regularizers", robot))
+    if config.algorithm.alpha == "auto" and config.algorithm.method != "dpbm_exact":
+        raise SettingError(
+            ("algorithm", "alpha"),
+            f"can be auto only with dpbm_exact. Give {config.algorithm.method} a number.",
+        )
+
+
+def _check_robots(config: Config) -> None:
+    robots: set[str] = set()
+    for i, name in enumerate(config.fleet.robots):
+        if name in robots:
+            raise SettingError(("fleet", "robots", i), f"repeats the name {name}.")
+        robots.add(name)
+    for key, name in _mentions(config):
+        if name not in robots:
+            advice = suggestion(name, config.fleet.robots) or (
+                f" Its robots are {listed(config.fleet.robots, 'and', most=5)}."
+            )
+            raise SettingError(key, f"names {shown(name)}, which is not in the fleet.{advice}")
+
+
+def _mentions(config: Config) -> Iterator[tuple[Key, str]]:
+    """Each place where a setting refers to a robot."""
+    if not isinstance(config.fleet.topology, str):
+        for i, edge in enumerate(config.fleet.topology):
+            yield from (((*_TOPOLOGY, i), name) for name in edge)
+    for name in config.problem.regularizers:
+        yield ("problem", "regularizers", name), name
+    for name in config.network.slow:
+        yield ("network", "slow", name), name
+    for i, link in enumerate(config.network.links):
+        yield from ((("network", "links", i, "between"), name) for name in link.between)
+    for i, stop in enumerate(config.network.stops):
+        yield ("network", "stops", i, "robot"), stop.robot
+
+
+def _checked_graph(config: Config) -> Graph:
+    names, topology = config.fleet.robots, config.fleet.topology
+    edges = math.comb(len(names), 2) if topology == "complete" else len(topology)
+    if edges > MAX_EDGES:
+        raise SettingError(
+            _TOPOLOGY, f"has {edges} edges, and the limit is {MAX_EDGES}. Try random or grid."
+        )
+    if not isinstance(topology, str):
+        for i, (a, b) in enumerate(topology):
+            if a == b:
+                raise SettingError((*_TOPOLOGY, i), f"joins {a} to itself.")
+    graph = Graph.of(config)
+    parts = components(range(len(names)), graph.edges)
+    if len(parts) > 1:
+        named = listed((_braced(names[i] for i in part) for part in parts), "and", most=8)
+        raise SettingError(
+            _TOPOLOGY, f"leaves the fleet in {len(parts)} parts: {named}. Add edges between them."
+        )
+    return graph
+
+
+def _braced(names: Iterable[str]) -> str:
+    return "{" + listed(names, "and", most=8) + "}"
+
+
+def _check_links(network: NetworkSettings, graph: Graph) -> None:
+    index = {name: i for i, name in enumerate(graph.names)}
+    for i, link in enumerate(network.links):
+        key, (a, b) = ("network", "links", i), link.between
+        if index[b] not in graph.neighbours(index[a]):
+            raise SettingError(
+                (*key, "between"), f"must be an edge, but {a} and {b} are not neighbours."
+            )
+        if link.delay is link.loss is link.down is None:
+            raise SettingError(key, "has no fault. Give it a delay, a loss or a time to be down.")
+        _check_interval(link.delay, (*key, "delay"))
+        _check_interval(link.down, (*key, "down"))
+
+
+def _check_interval(interval: tuple[float, float] | None, key: Key) -> None:
+    if interval and (interval[0] > interval[1] or math.isinf(interval[0])):
+        raise SettingError(
+            key, f"must start at a finite time no later than its end, not {list(interval)}."
+        )
+
+
+def _check_stops(network: NetworkSettings) -> None:
+    back_at: dict[str, float] = {}
+    for i, stop in sorted(enumerate(network.stops), key=lambda entry: entry[1].at):
+        key = ("network", "stops", i)
+        if stop.restart is not None and stop.restart <= stop.at:
+            raise SettingError(
+                (*key, "restart"),
+                f"must be later than the stop at {stop.at:g} s: both count from the run's start.",
+            )
+        if stop.at <= back_at.get(stop.robot, -math.inf):
+            raise SettingError(key, f"stops {stop.robot} at {stop.at:g} s, when it is not running.")
+        back_at[stop.robot] = math.inf if stop.restart is None else stop.restart
+
+
+def _check_data(data: DataSettings) -> None:
+    key = ("problem", "data")
+    if data.path and data.scenario:
+        raise SettingError((*key, "path"), "and scenario exclude each other. Set one to null.")
+    if data.live and data.scale in ("minmax", "standard"):
+        raise SettingError(
+            (*key, "scale"),
+            f"cannot be {data.scale} with live data, whose range is not known in advance. "
+            "Give {offset: [...], divisor: [...]}.",
+        )
+    if isinstance(data.scale, Scaling):
+        _check_lengths(data.scale.offset, data.scale.divisor, (*key, "scale", "offset"), "divisor")
+    if data.label in data.ignore and data.label != -1:
+        raise SettingError((*key, "ignore"), f"leaves out the label, {shown(data.label)}.")
+
+
+def _check_regularizer(regularizer: RegularizerSettings, key: Key) -> None:
+    lower = -math.inf if regularizer.lower is None else regularizer.lower
+    upper = math.inf if regularizer.upper is None else regularizer.upper
+    for name, bound in (("lower", lower), ("upper", upper)):
+        if bound == ():
+            raise SettingError((*key, name), "is an empty list. Use null for no bound.")
+    if isinstance(lower, tuple) and isinstance(upper, tuple):
+        _check_lengths(lower, upper, (*key, "lower"), "upper")
+    if (crossed := np.flatnonzero(np.greater(lower, upper))).size:
+        where = f" in coordinate {crossed[0]}" if np.ndim(lower) or np.ndim(upper) else ""
+        raise SettingError((*key, "lower"), f"is above upper{where}, so no point is allowed.")
+    distance = math.hypot(*np.atleast_1d(np.clip(0.0, lower, upper)))
+    if regularizer.radius is not None and regularizer.radius < distance:
+        raise SettingError(
+            (*key, "radius"), f"must be at least {distance:g} to reach between lower and upper."
+        )
+
+
+def _check_lengths(one: Collection[float], other: Collection[float], key: Key, name: str) -> None:
+    if len(one) != len(other):
+        raise SettingError(key, f"has {len(one)} numbers, but {name} has {len(other)}.")

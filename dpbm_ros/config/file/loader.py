@@ -1,0 +1,102 @@
+"""From a fleet file and its overrides to a Config."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from dpbm_ros.config.file.checks import check
+from dpbm_ros.config.file.faults import Key, Origins, SettingError, shown
+from dpbm_ros.config.file.limits import VERSION
+from dpbm_ros.config.file.overrides import Overrides, overridden
+from dpbm_ros.config.file.scalars import as_number
+from dpbm_ros.config.file.schema import is_section, not_a_setting, settings_of
+from dpbm_ros.config.file.text import read_text
+from dpbm_ros.config.file.tree import parse_tree
+from dpbm_ros.config.file.values import read_section, read_setting
+from dpbm_ros.config.settings import Config
+from dpbm_ros.errors import InputError
+
+
+def load_config(source: str | Path | Mapping[str, Any], overrides: Overrides = ()) -> Config:
+    """The checked settings of a fleet file, or of a mapping with the same content.
+
+    Overrides are `section.key=value` strings, or a mapping of dotted keys to values. A path is
+    relative to the file that gives it, and otherwise to the working directory.
+    """
+    if isinstance(source, Mapping):
+        origins, folder, tree = Origins("fleet"), Path(), source
+    else:
+        path = Path(os.path.expanduser(source))  # noqa: PTH111 (Path's raises on an unknown user)
+        origins, folder = Origins(str(source)), path.parent
+        tree = _read_tree(path, origins)
+    tree = dict(overridden(tree, overrides, origins))
+    try:
+        _check_version(tree.pop("version", VERSION))
+        config = read_section(Config, {"fleet": None, "problem": None, **tree})
+        config = _with_dependent_defaults(config, tree)
+        check(config)
+    except SettingError as error:
+        raise InputError(f"{origins.place(error.key)}: {error}") from None
+    return replace(_with_absolute_paths(config, folder, origins), source=origins.source)
+
+
+def parse_setting(key: str, value: Any) -> Any:
+    """The value of one dotted setting, converted and checked apart from all others."""
+    section, parts = Config, tuple(key.split("."))
+    for depth, name in enumerate(parts[:-1], start=1):
+        if name not in settings_of(section):
+            raise not_a_setting(section, parts[:depth])
+        section = settings_of(section)[name]
+        if not is_section(section):
+            raise SettingError(parts[:depth], "can only be set as a whole.")
+    return read_setting(section, value, parts)
+
+
+def _read_tree(path: Path, origins: Origins) -> Mapping[str, Any]:
+    tree = parse_tree(read_text(path), origins)
+    if not isinstance(tree, dict):
+        found = "is empty" if tree is None else f"holds {shown(tree)}, not settings"
+        raise InputError(
+            f"{origins.source}: the file {found}. A fleet file has the sections fleet and problem."
+        )
+    return tree
+
+
+def _check_version(version: Any) -> None:
+    if as_number(version) != VERSION:
+        raise SettingError(
+            ("version",), f"is {shown(version)}, but this dpbm_ros reads only version {VERSION}."
+        )
+
+
+def _with_dependent_defaults(config: Config, tree: Mapping[str, Any]) -> Config:
+    def is_left_out(section: str, name: str) -> bool:
+        return not isinstance(tree.get(section), Mapping) or name not in tree[section]
+
+    algorithm, run = config.algorithm, config.run
+    if algorithm.method == "dpbm_exact" and is_left_out("algorithm", "alpha"):
+        algorithm = replace(algorithm, alpha="auto")
+    if run.mode == "async" and is_left_out("algorithm", "relaxation"):
+        algorithm = replace(algorithm, relaxation=0.5)
+    if config.problem.data.live and is_left_out("run", "max_updates"):
+        run = replace(run, max_updates=None)
+    return replace(config, algorithm=algorithm, run=run)
+
+
+def _with_absolute_paths(config: Config, folder: Path, origins: Origins) -> Config:
+    def absolute(path: str, key: Key) -> str:
+        base = Path.cwd() if origins.override_of(key) else folder.resolve()
+        return os.path.normpath(base / os.path.expanduser(path))  # noqa: PTH111
+
+    problem, run = config.problem, config.run
+    file, _, factory = problem.loss.rpartition(":")
+    if file.endswith(".py"):
+        problem = replace(problem, loss=f"{absolute(file, ('problem', 'loss'))}:{factory}")
+    if problem.data.path:
+        path = absolute(problem.data.path, ("problem", "data", "path"))
+        problem = replace(problem, data=replace(problem.data, path=path))
+    if run.checkpoint:
+        run = replace(run, checkpoint=absolute(run.checkpoint, ("run", "checkpoint")))
+    return replace(config, problem=problem, run=run)

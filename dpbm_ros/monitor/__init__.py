@@ -1,0 +1,1 @@
+"""The fleet seen from outside: its verdict, history and result. Free of ROS."""

@@ -1,0 +1,60 @@
+"""Whether the robots' constraints have a common point."""
+
+import numpy as np
+
+from dpbm_ros.config.methods import may_hide_constraints
+from dpbm_ros.config.settings import Config
+from dpbm_ros.core.residual import norm
+from dpbm_ros.core.scout import TOUCHING, position, spread
+from dpbm_ros.errors import InputError
+from dpbm_ros.monitor.roster import Members
+from dpbm_ros.problems.regularizer import ElasticNet, make_regularizer
+from dpbm_ros.protocol.messages import LinkState
+
+SETTLING_UPDATES = 50
+
+
+def constraints_conflict(config: Config, members: Members) -> bool:
+    """Those of the fleet file are decided at once. A user's prox shows in the robots' scouts."""
+    if len(members) < 2 or len({(it.x.size, it.scales.size) for it in members.values()}) > 1:
+        return False
+    return _file_conflicts(config, members) or (
+        may_hide_constraints(config) and _held_apart(members)
+    )
+
+
+def _file_conflicts(config: Config, members: Members) -> bool:
+    """Whether the boxes do not meet, or meet only outside the smallest ball."""
+    problem, dimension = config.problem, next(iter(members.values())).x.size
+    given = {problem.regularizers.get(config.fleet.robots[i], problem.regularizer) for i in members}
+    if len(given) < 2:
+        return False
+    try:
+        made = [make_regularizer(own, dimension, problem.data.intercept) for own in given]
+    except InputError:  # bounds of another size are not those that the robots run with
+        return False
+    sets = [h for h in made if isinstance(h, ElasticNet)]
+    if not (boxes := [h.box for h in sets if h.box]):
+        return False
+    lower, upper = np.max(boxes, axis=0)[0], np.min(boxes, axis=0)[1]
+    nearest = norm(np.clip(0.0, lower, upper)[: sets[0].penalized])
+    return bool((lower > upper).any()) or nearest > min(h.radius for h in sets) * (1 + 1e-12)
+
+
+def _held_apart(members: Members) -> bool:
+    """Whether scouts are apart, none may move towards its neighbours, and none is out of date."""
+    headers = [iterate.header for iterate in members.values()]
+    apart = max(header.spread for header in headers)
+    if max(header.updates for header in headers) < SETTLING_UPDATES:
+        return False
+    if not max(header.slack for header in headers) < apart / (3 * len(members)):
+        return False
+    points = {i: position(it.scales) for i, it in members.items()}
+    for i, iterate in members.items():
+        ends = [link.robot for link in iterate.links if link.state == LinkState.UP]
+        if not ends or not points.keys() >= set(ends):
+            return False
+        actual = spread(points[i], np.array([points[j] for j in ends]))
+        if abs(actual - iterate.header.spread) > 1e-4 * apart:
+            return False
+    return apart > TOUCHING * max(map(norm, points.values()))

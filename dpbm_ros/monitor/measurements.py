@@ -1,0 +1,70 @@
+"""The monitor's curves, measured without any robot's data and kept in bounded memory."""
+
+import math
+from collections.abc import Mapping
+from statistics import fmean
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from dpbm_ros.monitor.result import Snapshot
+from dpbm_ros.monitor.roster import Roster, consensus_error
+from dpbm_ros.protocol.messages import Cost, Iterate, Metrics, Probe
+
+Item = TypeVar("Item")
+
+
+class Measurement:
+    """The fleet at one moment. Its objective is known once each member has answered the probe."""
+
+    def __init__(
+        self, roster: Roster, members: Mapping[int, Iterate], number: int, now: float
+    ) -> None:
+        headers = [iterate.header for iterate in members.values()]
+        iterates = np.array([iterate.x for iterate in members.values()])
+        updates = fmean(header.updates for header in headers)
+        self.snapshot = Snapshot(updates, iterates)
+        self.probe = Probe(headers[0].fingerprint, number, iterates.mean(axis=0))
+        self.owed = set(members)
+        self._values = dict.fromkeys(members, math.nan)
+        self._metrics = Metrics(
+            time=now,
+            updates=updates,
+            oracle_calls=fmean(header.oracle_calls for header in headers),
+            bytes_sent=fmean(map(roster.bytes_sent, members)),
+            objective=math.nan,
+            consensus_error=consensus_error(iterates),
+            residual=max(header.residual for header in headers),
+        )
+
+    def add(self, cost: Cost) -> None:
+        """Take in one robot's answer."""
+        if cost.number == self.probe.number and cost.robot in self.owed:
+            self.owed.remove(cost.robot)
+            self._values[cost.robot] = cost.value
+
+    @property
+    def metrics(self) -> Metrics:
+        """All figures, with NaN for the objective while an answer is owed."""
+        return self._metrics._replace(objective=sum(self._values.values()) / len(self._values))
+
+
+class EvenSample(Generic[Item]):
+    """At most `room` items of a sequence, evenly spaced from its first, and its last."""
+
+    def __init__(self, room: int) -> None:
+        self.room, self._stride, self._seen = room, 1, 0
+        self._kept: list[Item] = []
+        self._tail: list[Item] = []
+
+    def append(self, item: Item) -> None:
+        self._tail = [item] if self._seen % self._stride else []
+        if not self._tail:
+            self._kept.append(item)
+        if len(self._kept) > self.room:
+            self._tail = [] if len(self._kept) % 2 else [item]
+            self._kept, self._stride = self._kept[::2], 2 * self._stride
+        self._seen += 1
+
+    def items(self) -> list[Item]:
+        return self._kept + self._tail

@@ -1,0 +1,60 @@
+"""What a run leaves behind, whether it was live, simulated or read from a bag."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from dpbm_ros.core.contracts import Matrix, Vector
+from dpbm_ros.monitor.history import History
+from dpbm_ros.protocol.messages import Metrics
+
+
+class RobotResult(NamedTuple):
+    """One robot, as it was last heard."""
+
+    x: Vector
+    updates: int
+    oracle_calls: int
+    bytes_sent: int
+    state: str
+    residual: float
+
+
+class Snapshot(NamedTuple):
+    """Every robot's iterate, a row each, at one measurement."""
+
+    updates: float
+    iterates: Matrix
+
+
+class Reference(NamedTuple):
+    """The central solution, and how far the fleet was from it."""
+
+    x: Vector
+    objective: float  # F*
+    worst_gaps: Sequence[tuple[float, float]]  # mean updates, and max_i F(x_i) − F* there
+
+
+@dataclass(frozen=True)
+class Result:
+    """The verdict on a run and the figures behind it."""
+
+    status: str
+    reason: str
+    advice: str
+    objective: float | None  # F(x), if the robots answered
+    consensus_error: float | None
+    x: Vector  # the mean iterate
+    robots: Mapping[str, RobotResult]
+    metrics: Sequence[Metrics]
+    snapshots: Sequence[Snapshot]
+    history: History
+    settings: Mapping[str, Any]  # the resolved fleet file; empty if a bag lacks it
+    reference: Reference | None = None  # wherever all the data were at hand
+
+    @property
+    def gap(self) -> float | None:
+        """F(x) − F*."""
+        if self.reference is None or self.objective is None:
+            return None
+        return self.objective - self.reference.objective

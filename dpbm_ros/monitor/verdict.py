@@ -1,0 +1,163 @@
+"""How a fleet stands, in plain words."""
+
+from enum import Enum
+from typing import NamedTuple
+
+import numpy as np
+
+from dpbm_ros.config.graph import components
+from dpbm_ros.config.methods import METHODS
+from dpbm_ros.config.settings import Config
+from dpbm_ros.monitor.feasibility import constraints_conflict
+from dpbm_ros.monitor.roster import Members, Roster, consensus_error
+from dpbm_ros.notices import listed
+from dpbm_ros.protocol.messages import Iterate, LinkState, State, Verdict
+
+
+class Phase(Enum):
+    """Whether waiting can change the verdict."""
+
+    BUSY = "robots are at work"
+    STUCK = "nothing moves, unless a robot or a link comes back"
+    DONE = "nothing is left to do"
+
+
+class Standing(NamedTuple):
+    """The verdict if the run ended now. A busy fleet's status is `interrupted`."""
+
+    phase: Phase
+    verdict: Verdict
+    troubles: tuple[str, ...] = ()  # the sentences of the reason that name a fault
+
+
+def judge(config: Config, roster: Roster, now: float) -> Standing:
+    """A fleet that is stalled, split or still waiting for someone is never `converged`."""
+    heard, members = roster.heard(now), roster.members(now)
+    troubles, advice = _troubles(config, roster, heard, members)
+    states = {State(iterate.header.state) for iterate in heard.values()}
+
+    def standing(phase: Phase, status: str, summary: str, remedy: str = "") -> Standing:
+        reason = " ".join(filter(None, [*troubles, summary]))
+        return Standing(phase, Verdict(status, reason, advice or remedy), troubles)
+
+    if State.DIVERGED in states:
+        return standing(Phase.DONE, "diverged", "")
+    if not troubles and constraints_conflict(config, members):
+        reason = "The robots' constraints have no common point, so they can never agree."
+        return standing(Phase.DONE, "failed", reason, "Loosen the constraints of some robot.")
+    if not _is_at_rest(members):
+        return standing(Phase.BUSY, "interrupted", _progress(members))
+    if troubles:
+        hopeless = State.FAILED in states and len(heard) == len(roster.graph.names)
+        rest = f"The others are at rest. {_progress(members)}" if members else ""
+        return standing(Phase.DONE if hopeless else Phase.STUCK, "failed", rest)
+    if State.FINISHED in states:
+        reason = f"The robots made their {config.run.max_updates} updates. {_progress(members)}"
+        return standing(Phase.DONE, "max_updates", reason, _unfinished_advice(config))
+    return standing(Phase.DONE, "converged", *_converged(config, members))
+
+
+def _troubles(
+    config: Config, roster: Roster, heard: Members, members: Members
+) -> tuple[tuple[str, ...], str]:
+    """A sentence for each fault, and advice on the first."""
+    names, found = roster.graph.names, []
+    for state, advice in (
+        (State.DIVERGED, _divergence_advice(config)),
+        (State.FAILED, "Try the loss with dpbm check."),
+    ):
+        if stopped := [names[i] for i, it in heard.items() if it.header.state == state]:
+            status = roster.statuses.get(stopped[0])
+            cause = f": {status.problem}" if status and status.problem else ""
+            sentence = f"{listed(stopped)} {state.name.lower()}{cause}"
+            found.append((sentence if sentence[-1] in ".?!" else f"{sentence}.", advice))
+    sound = [i for i, it in heard.items() if it.header.state < State.FAILED]
+    if odd := [names[i] for i in sound if i not in members]:
+        sentence = f"The data of {listed(odd)} have other columns, scaling or classes."
+        found.append((sentence, "Run dpbm check with every robot's file at hand."))
+    if unheard := [name for i, name in enumerate(names) if i not in roster.latest]:
+        advice = "Check that every robot runs with the same fleet file and ROS_DOMAIN_ID."
+        found.append((f"Nothing usable has come from {listed(unheard)}.", advice))
+    if silent := [names[i] for i in sorted(roster.latest) if i not in heard]:
+        found.append((f"{listed(silent)} fell silent.", "Restart what stopped, and it rejoins."))
+    if len(parts := _parts(members)) > 1:
+        named = [f"[{listed([names[i] for i in part])}]" for part in parts]
+        advice = "Restore a link between the parts, and the fleet heals."
+        found.append((f"The fleet is split into {listed(named)}.", advice))
+    return tuple(sentence for sentence, _ in found), found[0][1] if found else ""
+
+
+def _parts(members: Members) -> list[list[int]]:
+    ends = {
+        (robot, link.robot)
+        for robot, iterate in members.items()
+        for link in iterate.links
+        if link.state != LinkState.DOWN
+    }
+    return components(members, [(i, j) for i, j in ends if (j, i) in ends])
+
+
+def _is_at_rest(members: Members) -> bool:
+    """Whether no robot works, and each settled one has seen its neighbours' last iterates."""
+    return all(
+        it.header.state == State.FINISHED
+        or (it.header.state == State.SETTLED and _is_informed(it, members))
+        for it in members.values()
+    )
+
+
+def _is_informed(iterate: Iterate, members: Members) -> bool:
+    for link in iterate.links:
+        if link.state == LinkState.UP:
+            if (other := members.get(link.robot)) is None:
+                return False
+            back = next(end for end in other.links if end.robot == iterate.header.robot)
+            seen = (link.heard_boot, link.heard_updates) == (
+                other.header.boot,
+                other.header.updates,
+            )
+            if not seen or back.state != LinkState.UP:
+                return False
+    return True
+
+
+def _progress(members: Members) -> str:
+    if not members:
+        return ""
+    headers = [iterate.header for iterate in members.values()]
+    held = [
+        f" {count} of {len(headers)} robots are {state.name.lower()}."
+        for state in (State.WAITING, State.PAUSED)
+        if (count := sum(header.state == state for header in headers))
+    ]
+    largest = max(header.residual for header in headers)
+    size = f"{largest:.1e}" if largest < 1 else "still 1 or more"
+    return f"The largest optimality residual is {size}.{''.join(held)}"
+
+
+def _divergence_advice(config: Config) -> str:
+    if not METHODS[config.algorithm.method].bundle:
+        return "Take a smaller algorithm.alpha."
+    if config.algorithm.step_size == "backtracking":
+        return "Check that the problem has a minimum. A regularizer or bounds give it one."
+    return "Take a smaller algorithm.step_size, or backtracking."
+
+
+def _unfinished_advice(config: Config) -> str:
+    if config.algorithm.batch_size:
+        return "With batches the error has a floor, which falls as algorithm.batch_size grows."
+    return "Raise run.max_updates to go further." if config.run.tolerance else ""
+
+
+def _converged(config: Config, members: Members) -> tuple[str, str]:
+    tolerance = config.run.tolerance
+    reason = f"Every robot's optimality residual is below {tolerance:g}."
+    iterates = np.array([iterate.x for iterate in members.values()])
+    apart, size = consensus_error(iterates), float(np.linalg.norm(iterates, axis=1).max())
+    if METHODS[config.algorithm.method].exact or apart <= 100 * tolerance * size:
+        return reason, ""
+    return (
+        f"{reason} The robots have settled {100 * apart / size:.2g}% apart: this is the penalty "
+        f"of {config.algorithm.method}, which lets robots with different data disagree.",
+        "Set algorithm.method: dpbm_exact to remove it. A smaller algorithm.alpha narrows it.",
+    )

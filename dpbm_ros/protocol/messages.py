@@ -1,0 +1,133 @@
+"""What robots and the monitor say to each other. `wire` turns these into stock ROS types."""
+
+from collections.abc import Mapping
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+from dpbm_ros.core.contracts import Matrix, Vector
+
+
+class State(IntEnum):
+    """What a robot is doing."""
+
+    WAITING = 0  # for its neighbours, before its first update
+    RUNNING = 1
+    SETTLED = 2  # its residual and its neighbours' are within the tolerance
+    FINISHED = 3  # it has made max_updates
+    PAUSED = 4
+    FAILED = 5
+    DIVERGED = 6
+
+
+class Origin(IntEnum):
+    """Where this boot of a robot took its first iterate from."""
+
+    FRESH = 0
+    CHECKPOINT = 1
+    NEIGHBOURS = 2
+
+
+class LinkState(IntEnum):
+    """A link is up only while both ends hear each other."""
+
+    WAITING = 0
+    UP = 1
+    DOWN = 2
+
+
+class LinkReport(NamedTuple):
+    """The sender's view of one neighbour. A boot id of 0 means none."""
+
+    robot: int  # the neighbour's index in the fleet
+    state: int  # a LinkState
+    drops: int  # how often the neighbour was dropped or restarted
+    age: float  # seconds since it was last heard
+    received: int  # its messages that arrived
+    missed: int  # and those that did not
+    heard_boot: int  # its newest iterate at hand, on which the residual rests
+    heard_updates: int
+    used_boot: int  # its iterate that the sender's last update used
+    used_updates: int
+
+
+class Header(NamedTuple):
+    """Who sends an iterate, and how it is doing."""
+
+    fingerprint: int  # of the graph, problem and method in the fleet file
+    schema: int  # of the data's columns, scaling and classes
+    robots: int  # the size of the fleet
+    robot: int  # the sender's index
+    boot: int  # random, new at each start or reset
+    seq: int  # counts this boot's messages from 1, repeats included
+    clock: float  # seconds since this boot, on the sender's own clock
+    updates: int
+    oracle_calls: int
+    state: int  # a State
+    origin: int  # an Origin
+    revision: int  # counts changes to the samples and step settings while running
+    step_size: float  # γ of the last update
+    residual: float  # relative optimality residual
+    spread: float  # this and the next are as in core.residual.Residual
+    slack: float
+    checksum: int = 0  # CRC-32 on the wire, taken with this field at 0, as it is everywhere else
+
+
+class Iterate(NamedTuple):
+    """A robot's message. `x`, `duals` and `scales` are the same for one (boot, updates)."""
+
+    header: Header
+    links: tuple[LinkReport, ...]  # one for each neighbour, by rising index
+    x: Vector
+    duals: Matrix  # a row for each link, or no rows if the method has no multipliers
+    scales: Vector  # the estimates of core.curvature, and then any position of core.scout
+    extras: Mapping[str, Vector] = {}  # further sections, which may differ from message to message
+
+
+class Probe(NamedTuple):
+    """The monitor asks every robot for its cost at x."""
+
+    fingerprint: int
+    number: int
+    x: Vector
+
+
+class Cost(NamedTuple):
+    """A robot's answer to a probe."""
+
+    number: int
+    robot: int
+    value: float
+
+
+class Metrics(NamedTuple):
+    """One measurement of the fleet. Counts are means over robots; NaN stands for unknown."""
+
+    time: float  # seconds since the monitor started
+    updates: float
+    oracle_calls: float
+    bytes_sent: float
+    objective: float  # F at the mean iterate
+    consensus_error: float
+    residual: float  # the largest of any robot
+
+
+class Status(NamedTuple):
+    """What a robot says in words, repeated so that any stretch of a bag describes the run."""
+
+    robot: str
+    problem: str  # why it failed, or empty
+    refused: Mapping[str, int]  # messages refused, by cause
+    settings: Mapping[str, Any]  # the resolved fleet file
+    iterate_bytes: int = 0
+
+
+class Verdict(NamedTuple):
+    """How a run ended, or would end if it stopped now."""
+
+    status: str  # converged, max_updates, timeout, interrupted, diverged or failed
+    reason: str
+    advice: str = ""
+    updates: Mapping[str, int] = {}  # of each robot's iterate that the verdict is on
+
+
+Message = Iterate | Probe | Cost | Metrics | Status | Verdict

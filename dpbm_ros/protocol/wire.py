@@ -1,0 +1,189 @@
+"""Messages as stock ROS types, and the topics that carry them.
+
+Numbers travel as a Float64MultiArray whose layout names consecutive sections of its data. The
+first label gives the kind and the format version. Words travel as JSON in a String.
+"""
+
+import json
+import math
+import zlib
+from collections.abc import Sequence
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from dpbm_ros.core.contracts import Vector
+from dpbm_ros.core.curvature import ESTIMATES
+from dpbm_ros.core.method import LARGEST
+from dpbm_ros.protocol.messages import (
+    Cost,
+    Header,
+    Iterate,
+    LinkReport,
+    LinkState,
+    Metrics,
+    Origin,
+    Probe,
+    State,
+    Status,
+    Verdict,
+)
+
+VERSION = 1
+ID_BITS = 48  # ids and fingerprints must be exact as doubles
+# Below /<fleet>/<robot>/ and /<fleet>/.
+ROBOT_TOPICS = {Iterate: "iterate", Cost: "cost", Status: "status"}
+FLEET_TOPICS = {Probe: "probe", Metrics: "metrics", Verdict: "verdict"}
+ITERATE_SECTIONS = ("links", "x", "duals", "scales")  # after the header; any extras follow
+
+Record = TypeVar("Record", Header, LinkReport, Cost)
+Words = TypeVar("Words", Status, Verdict)
+_TYPES = {kind: tuple(kind.__annotations__.values()) for kind in (Header, LinkReport, Cost)}
+_CHECKSUM = Header._fields.index("checksum")
+
+
+class RefusedError(ValueError):
+    """A message that must not be used. Its text is the cause, one of a few fixed phrases."""
+
+
+class Packet(NamedTuple):
+    """A Float64MultiArray: the label and size of each section, and the data."""
+
+    sections: tuple[tuple[str, int], ...]
+    data: Vector
+
+
+def label(kind: type) -> str:
+    """The first label of a packet of this kind."""
+    return f"dpbm/{kind.__name__.lower()}/{VERSION}"
+
+
+def pack(message: Iterate | Probe | Cost | Metrics) -> Packet:
+    """The message as an array."""
+    first = label(type(message))
+    parts: dict[str, Sequence[float] | Vector]
+    if isinstance(message, Iterate):
+        parts = {
+            first: message.header,
+            "links": [number for link in message.links for number in link],
+            "x": message.x,
+            "duals": message.duals.ravel(),
+            "scales": message.scales,
+            **message.extras,
+        }
+    elif isinstance(message, Probe):
+        parts = {first: message[:2], "x": message.x}
+    else:
+        parts = {first: message}
+    sections = tuple((name, len(part)) for name, part in parts.items())
+    data = np.concatenate(list(parts.values()), dtype=np.float64)
+    if isinstance(message, Iterate):
+        data[_CHECKSUM] = _checksum(data)
+    return Packet(sections, data)
+
+
+def payload_bytes(message: Iterate) -> int:
+    """The size of the packed data."""
+    records = len(message.header) + len(message.links) * len(LinkReport._fields)
+    arrays = message.x, message.duals, message.scales, *message.extras.values()
+    return 8 * (records + sum([array.size for array in arrays]))
+
+
+def unpack_iterate(packet: Packet) -> Iterate:
+    """The iterate in a packet that anyone may have sent."""
+    names = [name for name, _ in packet.sections[1 + len(ITERATE_SECTIONS) :]]
+    head, table, x, duals, scales, *extras = _split(packet, Iterate, *ITERATE_SECTIONS, *names)
+    width, numbers = len(LinkReport._fields), table.tolist()
+    header = _record(Header, head.tolist())
+    links = tuple(_record(LinkReport, numbers[k : k + width]) for k in range(0, table.size, width))
+    if not np.isfinite(packet.data).all():
+        raise RefusedError("not finite")
+    if not (
+        header.checksum == _checksum(packet.data)
+        and x.size
+        and duals.size in (0, len(links) * x.size)
+        and header.boot
+        and header.robot < header.robots
+        and header.state < len(State)
+        and header.origin < len(Origin)
+        and all(link.robot < header.robots and link.state < len(LinkState) for link in links)
+    ):
+        raise RefusedError("malformed")
+    if not np.abs(x).max() < LARGEST or (scales[:ESTIMATES] < 0).any():
+        raise RefusedError("out of range")
+    header, duals = header._replace(checksum=0), duals.reshape(-1, x.size)
+    return Iterate(header, links, x, duals, scales, dict(zip(names, extras, strict=True)))
+
+
+def unpack_probe(packet: Packet) -> Probe:
+    """The probe in a packet."""
+    head, x = _split(packet, Probe, "x")
+    if not np.isfinite(packet.data).all():
+        raise RefusedError("not finite")
+    if head.size != 2:
+        raise RefusedError("malformed")
+    return Probe(int(head[0]), int(head[1]), x)
+
+
+def unpack_cost(packet: Packet) -> Cost:
+    """The cost in a packet. Its value is not finite if the loss overflows at the probe."""
+    (head,) = _split(packet, Cost)
+    if head.size != len(Cost._fields):
+        raise RefusedError("malformed")
+    return _record(Cost, [*head[:-1].tolist(), 0.0])._replace(value=float(head[-1]))
+
+
+def unpack_metrics(packet: Packet) -> Metrics:
+    """The metrics in a packet."""
+    (head,) = _split(packet, Metrics)
+    if head.size != len(Metrics._fields):
+        raise RefusedError("malformed")
+    return Metrics(*head.tolist())
+
+
+def to_text(message: Status | Verdict) -> str:
+    """The message as JSON."""
+    return json.dumps({"format": VERSION, **message._asdict()}, separators=(",", ":"))
+
+
+def from_text(kind: type[Words], text: str) -> Words:
+    """The message in a text that anyone may have sent."""
+    try:
+        fields = json.loads(text)
+        version, values = fields["format"], [fields[name] for name in kind._fields]
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise RefusedError("malformed") from None
+    if version != VERSION:
+        raise RefusedError("of another version")
+    types = [hint if hint in (str, int) else dict for hint in kind.__annotations__.values()]
+    if not all(map(isinstance, values, types)):
+        raise RefusedError("malformed")
+    return kind(*values)
+
+
+def _checksum(data: Vector) -> int:
+    head = zlib.crc32(bytes(8), zlib.crc32(data[:_CHECKSUM].tobytes()))
+    return zlib.crc32(data[_CHECKSUM + 1 :].tobytes(), head)
+
+
+def _split(packet: Packet, kind: type, *names: str) -> list[Vector]:
+    labels, first = [name for name, _ in packet.sections], label(kind)
+    if labels and labels[0] != first and labels[0].startswith(first.rpartition("/")[0] + "/"):
+        raise RefusedError("of another version")
+    parts, start = [], 0
+    for _, size in packet.sections:
+        parts.append(packet.data[start : start + size])
+        start += size
+    if labels != [first, *names] or start != packet.data.size:
+        raise RefusedError("malformed")
+    return parts
+
+
+def _record(kind: type[Record], numbers: list[float]) -> Record:
+    """A record of non-negative numbers, each of the type that its field declares."""
+    if not all(map(math.isfinite, numbers)):
+        raise RefusedError("not finite")
+    values = [to(number) for to, number in zip(_TYPES[kind], numbers, strict=False)]
+    if len(numbers) != len(kind._fields) or values != numbers or min(numbers) < 0:
+        raise RefusedError("malformed")
+    return kind._make(values)

@@ -1,0 +1,1 @@
+"""Starts a whole fleet on one machine."""
