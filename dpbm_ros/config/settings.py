@@ -12,8 +12,13 @@ class FleetSettings:
     """Who takes part, and who talks to whom."""
 
     robots: tuple[str, ...]
-    name: str = "dpbm"
+    name: str = "dpbm"  # a leading slash makes the topics absolute
     topology: str | tuple[tuple[str, str], ...] = "ring"
+
+    @property
+    def bare_name(self) -> str:
+        """The name without a leading slash, as files and bags know the fleet."""
+        return self.name.lstrip("/")
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,8 @@ class AlgorithmSettings:
     step_size: float | Literal["backtracking"] = "backtracking"
     batch_size: int | None = None
     relaxation: float = 1.0  # of pg_extra, in (0, 1]; defaults to 0.5 in async mode
+    # Defaults to auto where it applies: dpbm_exact, with alpha auto and backtracking.
+    metric: Literal["auto", "full", "diagonal", "none"] = "none"
 
 
 @dataclass(frozen=True)
@@ -44,6 +51,7 @@ class RunSettings:
     monitor_every: int = 10  # periods between two measurements of the objective
     checkpoint: str | None = None  # absolute path of a folder
     processes: int | None = None  # that a local fleet's agents share; None: one each, up to 20
+    reference: bool = True  # whether the problem is also solved centrally, to compare with
 
 
 @dataclass(frozen=True)

@@ -30,9 +30,11 @@ class DataSettings:
 
     path: str | None = None  # absolute; with {robot} in it, each robot has its own file
     scenario: Literal["survey"] | None = None  # simulated samples in place of a file
-    live: bool = False  # samples also arrive on a topic
+    topic: str | None = None  # rows are fields of its messages: live, or from a bag in path
+    live: bool = False  # samples also arrive on a topic; true with a topic and no path
     window: int = 10_000  # how many of the newest samples a live robot keeps
     features: int | None = None  # how many, where the file cannot say
+    columns: tuple[int | str, ...] = ()  # the features, in this order; empty: all other columns
     label: int | str = -1
     positive: float | str | None = None
     ignore: tuple[int | str, ...] = ()
@@ -57,3 +59,5 @@ class ProblemSettings:
     regularizer: RegularizerSettings = RegularizerSettings()
     regularizers: Mapping[str, RegularizerSettings] = field(default_factory=dict)  # by robot
     data: DataSettings = DataSettings()
+    weights: Literal["robots", "samples"] = "robots"  # what counts the same in F
+    start: tuple[float, ...] | None = None  # the first x

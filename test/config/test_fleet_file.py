@@ -14,6 +14,7 @@ from support import ROOT
 from dpbm_ros.config.file import limits, load_config, parse_setting, to_document, to_yaml
 from dpbm_ros.config.file.schema import is_section, settings_of
 from dpbm_ros.config.settings import Config, LinkFault, Stop
+from dpbm_ros.errors import InputError
 from dpbm_ros.problems.settings import RegularizerSettings, Scaling
 
 SMALL = "fleet: {robots: 3}\nproblem: {loss: logistic}\n"
@@ -69,7 +70,7 @@ def load(tmp_path):
 def test_each_word_means_what_its_setting_needs(load, tmp_path):
     config = load(FULL)
     problem, data, network = config.problem, config.problem.data, config.network
-    assert (config.fleet.name, config.fleet.robots) == ("lab/team", ("scout", "no", "null"))
+    assert (config.fleet.name, config.fleet.robots) == ("/lab/team", ("scout", "no", "null"))
     assert problem.loss == f"{tmp_path}/costs/mine.py:make"
     assert json.dumps(problem.options) == json.dumps(
         {"rate": 0.001, "count": 10, "quoted": "1e3", "fast": True, "nested": [{"a": None}]}
@@ -128,6 +129,28 @@ def test_defaults_that_depend_on_other_settings_yield_to_the_user(load):
     assert load(SMALL, "algorithm.relaxation=1").algorithm.relaxation == 1
     assert load(SMALL, live).run.max_updates is None
     assert load(SMALL, live, "run.max_updates=7").run.max_updates == 7
+
+
+def test_the_metric_is_auto_only_where_it_applies(load):
+    exact = "algorithm.method=dpbm_exact"
+    assert load(SMALL, exact).algorithm.metric == "auto"
+    assert load(SMALL, exact, "algorithm.metric=Full").algorithm.metric == "full"
+    resolved = to_yaml(load(SMALL, exact))
+    for others, why in [
+        (["algorithm.method=dpbm", "algorithm.alpha=20"], "only dpbm_exact"),
+        (["algorithm.alpha=20"], "needs alpha: auto"),
+        (["algorithm.step_size=1"], "needs step_size: backtracking"),
+    ]:
+        assert load(resolved, *others).algorithm.metric == "none"
+        with pytest.raises(InputError, match=f"metric cannot be diagonal: .*{why}"):
+            load(resolved, *others, "algorithm.metric=diagonal")
+
+
+def test_a_topic_with_no_path_is_live(load):
+    topic = "problem.data={topic: '/{robot}/wrench', columns: force.x, label: 'effort[2]'}"
+    live, recorded = load(SMALL, topic), load(SMALL, topic, "problem.data.path=bag")
+    assert (live.problem.data.live, live.run.max_updates) == (True, None)
+    assert (recorded.problem.data.live, recorded.problem.data.columns) == (False, ("force.x",))
 
 
 def test_overrides_reach_into_lists_and_leave_aliases_alone(load):

@@ -8,7 +8,7 @@ import numpy as np
 from dpbm_ros.config.file.faults import Key, SettingError, listed, shown, suggestion
 from dpbm_ros.config.file.limits import MAX_EDGES
 from dpbm_ros.config.graph import Graph, components
-from dpbm_ros.config.settings import Config, NetworkSettings
+from dpbm_ros.config.settings import AlgorithmSettings, Config, NetworkSettings
 from dpbm_ros.problems.settings import DataSettings, RegularizerSettings, Scaling
 
 _TOPOLOGY = ("fleet", "topology")
@@ -24,11 +24,30 @@ def check(config: Config) -> None:
     _check_regularizer(config.problem.regularizer, ("problem", "regularizer"))
     for robot, regularizer in config.problem.regularizers.items():
         _check_regularizer(regularizer, ("problem", "regularizers", robot))
-    if config.algorithm.alpha == "auto" and config.algorithm.method != "dpbm_exact":
+    if config.problem.start == ():
+        raise SettingError(("problem", "start"), "is an empty list. Use null for the default.")
+    _check_algorithm(config.algorithm)
+
+
+def obstacle_to_metric(algorithm: AlgorithmSettings) -> str | None:
+    """Why the other settings leave no room for a metric, if they do not."""
+    if algorithm.method != "dpbm_exact":
+        return f"only dpbm_exact has a metric, and the method is {algorithm.method}"
+    if algorithm.alpha != "auto":
+        return "a metric sets the penalty itself, so it needs alpha: auto"
+    if algorithm.step_size != "backtracking":
+        return "a metric sets the step itself, so it needs step_size: backtracking"
+    return None
+
+
+def _check_algorithm(algorithm: AlgorithmSettings) -> None:
+    if algorithm.alpha == "auto" and algorithm.method != "dpbm_exact":
         raise SettingError(
             ("algorithm", "alpha"),
-            f"can be auto only with dpbm_exact. Give {config.algorithm.method} a number.",
+            f"can be auto only with dpbm_exact. Give {algorithm.method} a number.",
         )
+    if algorithm.metric != "none" and (obstacle := obstacle_to_metric(algorithm)):
+        raise SettingError(("algorithm", "metric"), f"cannot be {algorithm.metric}: {obstacle}.")
 
 
 def _check_robots(config: Config) -> None:
@@ -122,8 +141,9 @@ def _check_stops(network: NetworkSettings) -> None:
 
 def _check_data(data: DataSettings) -> None:
     key = ("problem", "data")
-    if data.path and data.scenario:
-        raise SettingError((*key, "path"), "and scenario exclude each other. Set one to null.")
+    for name in ("path", "topic"):
+        if getattr(data, name) and data.scenario:
+            raise SettingError((*key, name), "and scenario exclude each other. Set one to null.")
     if data.live and data.scale in ("minmax", "standard"):
         raise SettingError(
             (*key, "scale"),
@@ -132,8 +152,37 @@ def _check_data(data: DataSettings) -> None:
         )
     if isinstance(data.scale, Scaling):
         _check_lengths(data.scale.offset, data.scale.divisor, (*key, "scale", "offset"), "divisor")
+    _check_columns(data, key)
+    if data.topic:
+        _check_fields(data, key)
+
+
+def _check_columns(data: DataSettings, key: Key) -> None:
     if data.label in data.ignore and data.label != -1:
         raise SettingError((*key, "ignore"), f"leaves out the label, {shown(data.label)}.")
+    seen: set[int | str] = set()
+    for i, column in enumerate(data.columns):
+        if column in seen:
+            raise SettingError((*key, "columns", i), f"repeats {shown(column)}.")
+        seen.add(column)
+    if data.label in seen:
+        raise SettingError(
+            (*key, "columns"), f"holds the label, {shown(data.label)}. List only the features."
+        )
+    if both := [column for column in data.ignore if column in seen]:
+        raise SettingError((*key, "ignore"), f"leaves out {shown(both[0])}, which is in columns.")
+    if data.columns and data.features not in (None, len(data.columns)):
+        raise SettingError(
+            (*key, "features"), f"is {data.features}, but columns lists {len(data.columns)}."
+        )
+
+
+def _check_fields(data: DataSettings, key: Key) -> None:
+    example = "of the topic's messages, such as force.x or position[2]"
+    if not data.columns or not all(isinstance(column, str) for column in data.columns):
+        raise SettingError((*key, "columns"), f"must list the features as fields {example}.")
+    if not isinstance(data.label, str):
+        raise SettingError((*key, "label"), f"must name a field {example}.")
 
 
 def _check_regularizer(regularizer: RegularizerSettings, key: Key) -> None:

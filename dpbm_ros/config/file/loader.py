@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from dpbm_ros.config.file.checks import check
+from dpbm_ros.config.file.checks import check, obstacle_to_metric
 from dpbm_ros.config.file.faults import Key, Origins, SettingError, shown
 from dpbm_ros.config.file.limits import VERSION
 from dpbm_ros.config.file.overrides import Overrides, overridden
@@ -75,14 +75,18 @@ def _with_dependent_defaults(config: Config, tree: Mapping[str, Any]) -> Config:
     def is_left_out(section: str, name: str) -> bool:
         return not isinstance(tree.get(section), Mapping) or name not in tree[section]
 
-    algorithm, run = config.algorithm, config.run
+    algorithm, run, problem = config.algorithm, config.run, config.problem
+    if problem.data.topic and not problem.data.path:
+        problem = replace(problem, data=replace(problem.data, live=True))
     if algorithm.method == "dpbm_exact" and is_left_out("algorithm", "alpha"):
         algorithm = replace(algorithm, alpha="auto")
+    if algorithm.metric == "auto" or is_left_out("algorithm", "metric"):
+        algorithm = replace(algorithm, metric="none" if obstacle_to_metric(algorithm) else "auto")
     if run.mode == "async" and is_left_out("algorithm", "relaxation"):
         algorithm = replace(algorithm, relaxation=0.5)
-    if config.problem.data.live and is_left_out("run", "max_updates"):
+    if problem.data.live and is_left_out("run", "max_updates"):
         run = replace(run, max_updates=None)
-    return replace(config, algorithm=algorithm, run=run)
+    return replace(config, problem=problem, algorithm=algorithm, run=run)
 
 
 def _with_absolute_paths(config: Config, folder: Path, origins: Origins) -> Config:

@@ -59,6 +59,7 @@ RULES: dict[tuple[type, str], Rule] = {
     (RegularizerSettings, "radius"): POSITIVE,
     (Scaling, "divisor"): Range("finite and not 0", lambda value: 0 < abs(value) < math.inf),
     (DataSettings, "path"): words.path,
+    (DataSettings, "topic"): words.topic,
     (DataSettings, "window"): COUNT,
     (DataSettings, "features"): COUNT,
     (DataSettings, "encoding"): words.encoding,

@@ -43,6 +43,7 @@ def _lone_column(value: Any, key: Key) -> Any:
 # A shorthand sees the whole value, before its type is checked.
 SHORTHANDS: dict[tuple[type, str], Rule] = {
     (FleetSettings, "robots"): _count_of_robots,
+    (DataSettings, "columns"): _lone_column,
     (DataSettings, "ignore"): _lone_column,
     (NetworkSettings, "delay"): _fixed_delay,
     (LinkFault, "delay"): _fixed_delay,

@@ -56,7 +56,19 @@ def robot_name(name: str, key: Key) -> str:
 
 
 def fleet_name(name: str, key: Key) -> str:
-    return "/".join(_ros_name(part, key) for part in _short(name, key).strip("/").split("/"))
+    levels = [_ros_name(part, key) for part in _short(name, key).strip("/").split("/")]
+    return "/" * name.startswith("/") + "/".join(levels)
+
+
+def topic(name: str, key: Key) -> str:
+    levels = name.replace("{robot}", "robot").removeprefix("/").split("/")
+    if not all(map(_ROS_NAME.fullmatch, levels)):
+        raise SettingError(
+            key,
+            f"must be a topic such as imu/data or /{{robot}}/battery, not {shown(name)}. "
+            "Each level has ASCII letters, digits and underscores, with no digit first.",
+        )
+    return name
 
 
 def topology(word: str, key: Key) -> str:
