@@ -33,6 +33,11 @@ def fingerprint(config: Config, graph: Graph) -> int:
     )
 
 
+def fingerprints(config: Config, graph: Graph) -> frozenset[int]:
+    """Every fingerprint under which this fleet's messages may have been sent."""
+    return frozenset([fingerprint(config, graph)])
+
+
 def _given(settings: object) -> dict[str, object]:
     """The settings that differ from their defaults, so that a new one changes no fingerprint."""
     defaults = type(settings)

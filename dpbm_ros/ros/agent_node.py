@@ -7,7 +7,7 @@ from rclpy.context import Context
 from std_msgs.msg import Float64MultiArray, String
 from std_srvs.srv import Trigger
 
-from dpbm_ros.agent.onboard import Onboard
+from dpbm_ros.agent.runtime import RobotRuntime
 from dpbm_ros.config.settings import Config
 from dpbm_ros.protocol.messages import Cost, Iterate, Probe, State, Status
 from dpbm_ros.protocol.wire import RefusedError, payload_bytes
@@ -27,7 +27,7 @@ CLOCK_PATIENCE = 3.0
 class AgentNode(FleetNode):
     """Updates follow the node's clock. Heartbeats and ages follow the steady clock."""
 
-    def __init__(self, robot: Onboard, testbed: Testbed | None, context: Context) -> None:
+    def __init__(self, robot: RobotRuntime, testbed: Testbed | None, context: Context) -> None:
         super().__init__(robot.name, robot.config, context)
         self.robot, self._testbed, self._was_stopped = robot, testbed, False
         name, names, recorded = robot.name, robot.graph.names, robot.config.run.record

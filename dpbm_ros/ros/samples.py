@@ -6,15 +6,15 @@ from rclpy.node import Node
 from rclpy.qos_overriding_options import QoSOverridingOptions
 from std_msgs.msg import Float64MultiArray
 
-from dpbm_ros.agent.onboard import Onboard
-from dpbm_ros.agent.window import Window
+from dpbm_ros.agent.runtime import RobotRuntime
+from dpbm_ros.agent.samples import SampleWindow
 from dpbm_ros.errors import InputError
 from dpbm_ros.ros.parameters import declare_frame
 from dpbm_ros.ros.qos import DEEPEST
 from dpbm_ros.ros.topics import take_waiting
 
 
-def subscribe_to_samples(node: Node, robot: Onboard, window: Window) -> None:
+def subscribe_to_samples(node: Node, robot: RobotRuntime, window: SampleWindow) -> None:
     """Feed the window from <robot>/sightings or <robot>/samples, as the loss needs."""
     is_mapping = robot.config.problem.loss == "landmarks"
     topic = f"{robot.name}/{'sightings' if is_mapping else 'samples'}"
@@ -46,14 +46,14 @@ def subscribe_to_samples(node: Node, robot: Onboard, window: Window) -> None:
     )
 
 
-def _add_sighting(window: Window, message: TransformStamped, frame: str) -> None:
+def _add_sighting(window: SampleWindow, message: TransformStamped, frame: str) -> None:
     if message.header.frame_id not in (frame, ""):
         raise InputError(f"it is in the frame {message.header.frame_id[:40]!r}, not in {frame!r}")
     place = message.transform.translation
     window.add_sighting(message.child_frame_id, place.x, place.y)
 
 
-def _add_rows(window: Window, message: Float64MultiArray) -> None:
+def _add_rows(window: SampleWindow, message: Float64MultiArray) -> None:
     shape = message.layout.dim
     if len(shape) > 1 and shape[-1].size != window.width:
         raise InputError(f"its rows have {shape[-1].size} numbers, not {window.width}")

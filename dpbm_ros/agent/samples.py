@@ -14,7 +14,7 @@ from dpbm_ros.problems.settings import ProblemSettings
 WILDEST = 1e30  # a sample beyond this is a sensor's fault, and would overflow the loss
 
 
-class Window:
+class SampleWindow:
     """At most `problem.data.window` samples. A bad one raises InputError and changes nothing."""
 
     def __init__(self, problem: ProblemSettings, shard: Shard) -> None:

@@ -12,7 +12,7 @@ import pytest
 from fleets import Regression, distance
 from support import ROOT
 
-from dpbm_ros.agent.onboard import Onboard
+from dpbm_ros.agent.runtime import RobotRuntime
 from dpbm_ros.config.costs import load_samples
 from dpbm_ros.config.file import load_config
 from dpbm_ros.config.graph import Graph
@@ -29,7 +29,7 @@ def fleet(tmp_path):
 
 def board(config):
     shards = load_samples(config)
-    return [Onboard(config, Graph.of(config), i, shards) for i in range(len(shards))]
+    return [RobotRuntime(config, Graph.of(config), i, shards) for i in range(len(shards))]
 
 
 def exchange(robots, periods):
@@ -168,11 +168,11 @@ import os, sys
 from dpbm_ros.config.costs import load_samples
 from dpbm_ros.config.file import load_config
 from dpbm_ros.config.graph import Graph
-from dpbm_ros.agent.onboard import Onboard
+from dpbm_ros.agent.runtime import RobotRuntime
 import numpy as np
 
 config = load_config(sys.argv[1], sys.argv[2:])
-robot = Onboard(config, Graph.of(config), 0, load_samples(config))
+robot = RobotRuntime(config, Graph.of(config), 0, load_samples(config))
 robot.window.add_rows(np.ones(400_000))
 robot.tick()
 robot.save(last=True)
