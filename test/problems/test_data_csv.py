@@ -160,6 +160,21 @@ def test_columns_by_name_or_place(read):
         read(CLEAN, ignore=("y",))
 
 
+def test_columns_picks_the_features_and_their_order(read):
+    log = "note,a,b,gap,y\nok,1,2,,3\nbad,4,5,,6\n"
+    shard = read(log, columns=("B", 1))
+    assert (shard.columns, shard.features.tolist()) == (("b", "a"), [[2, 1], [5, 4]])
+    assert read(BODY, columns=(0, 1)).schema != read(BODY, columns=(1, 0)).schema
+    for columns, message in [
+        (("a", "y"), "'y' is also the label"),
+        (("a", 1), "'a' is also listed earlier"),
+        (("speed",), "no column is named 'speed'. There are note, a, b"),
+        (("note",), r'Take \["note"\] out of problem.data.columns'),
+    ]:
+        with pytest.raises(InputError, match=message):
+            read(log, columns=columns)
+
+
 @pytest.mark.parametrize("row", ["1,,1", "NA,2,1", "1,?,1", "1,nan,1", "1,2,", "#N/A,2,1"])
 def test_missing_cells(read, row):
     with pytest.raises(InputError, match=r"line 5: .* has no value"):

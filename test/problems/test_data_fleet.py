@@ -123,6 +123,63 @@ def test_a_shard_survives_saving(shared, tmp_path, form):
         Shard.load(tmp_path / "rows")
 
 
+@pytest.mark.parametrize("how", ["none", "standard", FIXED])
+def test_a_saved_shard_leads_back_to_the_file_s_names_and_units(tmp_path, how):
+    (tmp_path / "log").write_text("u,v,y\n1,20,1\n3,50,2\n")
+    settings = DataSettings(str(tmp_path / "log"), scale=how, intercept=True)
+    load_shards(settings, ["a"], "numbers", 0)["a"].save(tmp_path / "saved")
+    shard = Shard.load(tmp_path / "saved")
+    assert (shard.columns, shard.label) == (("u", "v"), "y")
+    assert (shard.offset is None) == (shard.divisor is None) == (how == "none")
+    if how != "none":
+        values = shard.features[:, :-1] * shard.divisor + shard.offset
+        np.testing.assert_allclose(values, [[1, 20], [3, 50]])
+
+
+NAMED = {
+    "own namespace": ("/@/odom/x,@.v,/@/y", {}, ("/{robot}/odom/x", "{robot}.v", "/{robot}/y")),
+    "robots as columns": ("a,b,y", {}, ("a", "b", "y")),
+    "every namespace": ("/a/x,/b/x,y", {}, ("/a/x", "/b/x", "y")),
+    "label and ignore": (
+        "t_@,x,y_@",
+        {"label": "y_{robot}", "ignore": ("t_{robot}",)},
+        ("x", "y_{robot}"),
+    ),
+    "columns": (
+        "/a/x,@_x,/@/y",
+        {"columns": ("{robot}_x", "/a/x")},
+        ("{robot}_x", "/a/x", "/{robot}/y"),
+    ),
+}
+
+
+@pytest.mark.parametrize("case", NAMED)
+def test_robots_agree_on_names_that_hold_their_own(own, case):
+    header, settings, names = NAMED[case]
+    files = [header.replace("@", robot) + "\n5,2,1\n" for robot in "ab"]
+    shards = [*own(*files, **settings).values(), own(*files, only=["b"], **settings)["b"]]
+    assert {(*shard.columns, shard.label) for shard in shards} == {names}
+    assert len({shard.schema for shard in shards}) == 1
+
+
+def test_each_robot_takes_its_own_columns_of_one_file(tmp_path):
+    (tmp_path / "log").write_text("t,/a/x,/a/y,/b/x,/b/y\n0,1,2,,\n1,,,3,4\n2,5,6,,\n")
+    names = {"columns": ("/{robot}/x",), "label": "/{robot}/y", "missing": "drop"}
+    a, b = load_shards(DataSettings(str(tmp_path / "log"), **names), "ab", "numbers", 0).values()
+    assert (a.features.tolist(), a.labels.tolist()) == ([[1], [5]], [2, 6])
+    assert (b.features.tolist(), b.labels.tolist(), b.schema) == ([[3]], [4], a.schema)
+
+
+def test_the_fields_of_a_live_topic_give_the_names_and_the_width():
+    fields = {"columns": ("force.x", "{robot}_arm[2]"), "label": "torque.z"}
+    settings = DataSettings(topic="wrench", live=True, intercept=True, **fields)
+    a, b = load_shards(settings, ["a", "b"], "numbers", 0).values()
+    assert (b.columns, b.label, b.features.shape) == (*fields.values(), (0, 3))
+    assert a.schema == b.schema
+    with pytest.raises(InputError, match="must be 2 feature"):
+        prepare_rows(settings, np.ones((1, 2)), "numbers")
+
+
 DIFFERENT = {
     "column order": ("u,v,y\n1,2,1\n", "v,u,y\n1,2,1\n", "feature 0 is 'u' in one and 'v'"),
     "label": ("u,y\n1,1\n", "u,z\n1,1\n", "the label is 'y' in one and 'z'"),

@@ -46,9 +46,10 @@ def schema(
     table, scale = source.table, settings.scale
     names = _names(table, kind)
     by_place = not names and kind != "names"
+    places = [settings.label, sorted(map(str, settings.ignore)), *settings.columns]
     return json.dumps(
         {
-            "columns": [settings.label, sorted(map(str, settings.ignore))] if by_place else names,
+            "columns": places if by_place else names,
             "features": table.features.shape[1],
             "first_index": table.first_index,
             "intercept": settings.intercept,
@@ -130,5 +131,8 @@ def _difference(a: Table, b: Table, kind: Kind) -> str | None:
     for k, (left, right) in enumerate(zip(_names(a, kind), _names(b, kind), strict=True)):
         if left != right:
             column = f"feature {k}" if k < width else "the label"
-            return f"{column} is {left!r} in one and {right!r} in the other"
+            return (
+                f"{column} is {left!r} in one and {right!r} in the other. Name the features in "
+                "problem.data.columns and the label in label, where {robot} is a robot's name"
+            )
     return None

@@ -3,6 +3,7 @@
 import difflib
 import json
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from dpbm_ros.errors import InputError
@@ -31,12 +32,15 @@ def choose_columns(layout: Layout, settings: DataSettings, kind: Kind, notes: li
         raise InputError(
             f"{describe(label, layout)} is both the label and ignored. Set problem.data.label"
         )
-    if names and names[0] in ROW_NAMES and 0 not in {label, *ignored}:
-        notes.append("Left out the first column: it has no name, so it is taken as a row index.")
-        ignored.add(0)
-    features = [k for k in range(layout.width) if k != label and k not in ignored]
-    _refuse_text(features, layout)
-    if kind == "names" and names:
+    if settings.columns:
+        features = _listed_features(layout, settings, label, ignored)
+    else:
+        if names and names[0] in ROW_NAMES and 0 not in {label, *ignored}:
+            notes.append("Left out the first column: it has no name, so it is a row index.")
+            ignored.add(0)
+        features = [k for k in range(layout.width) if k != label and k not in ignored]
+    _refuse_text(features, layout, settings)
+    if kind == "names" and names and not settings.columns:
         features = _coordinates(label, features, names, notes)
     notes.append(f"The label is {describe(label, layout)}.")
     return Columns(label, features)
@@ -46,6 +50,27 @@ def describe(column: int, layout: Layout) -> str:
     """A column as a message names it."""
     name = layout.names[column] if layout.names else ""
     return f"column {quote(name) if name else column}"
+
+
+def how_to_leave_out(columns: Sequence[int], layout: Layout, settings: DataSettings) -> str:
+    """The advice for columns that cannot be features."""
+    keys = [layout.names[k] or k if layout.names else k for k in columns][:50]
+    written = json.dumps(keys, ensure_ascii=False)
+    if settings.columns:
+        return f"Take {written} out of problem.data.columns"
+    return f"Add {written} to problem.data.ignore"
+
+
+def _listed_features(
+    layout: Layout, settings: DataSettings, label: int, ignored: set[int]
+) -> list[int]:
+    features = [_find(column, "columns", layout) for column in settings.columns]
+    roles = {**dict.fromkeys(ignored, "ignored"), label: "the label (problem.data.label)"}
+    for k in features:
+        if k in roles:
+            raise InputError(f"problem.data.columns: {describe(k, layout)} is also {roles[k]}")
+        roles[k] = "listed earlier"
+    return features
 
 
 def _find(column: int | str, setting: str, layout: Layout) -> int:
@@ -66,8 +91,10 @@ def _find(column: int | str, setting: str, layout: Layout) -> int:
         raise InputError(f"{where}: columns {found} are all named {column!r}. Give an index")
     if not found:
         close = difflib.get_close_matches(fold(column), names, 1)
-        hint = f"Did you mean {close[0]}?" if close else f"There are {listing(layout.names)}"
-        raise InputError(f"{where}: no column is named {column!r}. {hint}")
+        hint = f"Did you mean {close[0]}? " if close else ""
+        raise InputError(
+            f"{where}: no column is named {column!r}. {hint}There are {listing(layout.names)}"
+        )
     return found[0]
 
 
@@ -85,7 +112,7 @@ def _coordinates(label: int, features: list[int], names: list[str], notes: list[
     return features
 
 
-def _refuse_text(features: list[int], layout: Layout) -> None:
+def _refuse_text(features: list[int], layout: Layout, settings: DataSettings) -> None:
     """Name all the columns of text at once."""
     rows = [row for row in layout.rows if len(row.cells) == layout.width]
     examples = {}
@@ -96,9 +123,8 @@ def _refuse_text(features: list[int], layout: Layout) -> None:
                 f"{describe(k, layout)} ({quote(words[0].cells[k])}, line {words[0].line})"
             )
     if examples:
-        keys = [layout.names[k] or k if layout.names else k for k in examples][:50]
         raise InputError(
             f"features must be numbers, but there is text in {listing(list(examples.values()))}. "
-            f"Add {json.dumps(keys, ensure_ascii=False)} to problem.data.ignore, "
+            f"{how_to_leave_out(list(examples), layout, settings)}, "
             "or make one of them problem.data.label"
         )

@@ -31,7 +31,8 @@ def find_layout(lines: list[str], settings: DataSettings, notes: list[str]) -> L
     span = _span(rows)
     width = span.stop - span.start
     rows = [Record(line, _trim(cells, span)) for line, cells in rows]
-    wanted = {fold(name) for name in (settings.label, *settings.ignore) if isinstance(name, str)}
+    named = settings.label, *settings.columns, *settings.ignore
+    wanted = {fold(name) for name in named if isinstance(name, str)}
 
     start = _first_data_row(rows, width)
     headers = [row for row in rows[:start] if _could_be_header(row.cells, width)]

@@ -15,7 +15,7 @@ def prepare_rows(
     """Features and labels of live samples, each a row of features with its label last."""
     with blaming("live samples"):
         rows = np.array(rows, dtype=float, ndmin=2)
-        width = settings.features or max(rows.shape[1] - 1, 1)
+        width = len(settings.columns) or settings.features or max(rows.shape[1] - 1, 1)
         if rows.shape[1:] != (width + 1,):
             raise InputError(
                 f"a row must be {width} feature(s) and a label, not {rows.shape[1]} number(s)"

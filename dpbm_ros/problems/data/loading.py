@@ -1,6 +1,7 @@
 """Each robot's rows: its part of a shared file, or a file of its own."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,9 +10,10 @@ from dpbm_ros.problems.data.agreement import agree_on_classes, agree_on_columns,
 from dpbm_ros.problems.data.cells import listing
 from dpbm_ros.problems.data.labels import Kind, encode
 from dpbm_ros.problems.data.limits import MAX_FEATURES
-from dpbm_ros.problems.data.scaling import append_ones, fit_scaler
+from dpbm_ros.problems.data.naming import for_robot, is_per_robot, with_fleet_names
+from dpbm_ros.problems.data.scaling import Scaler, append_ones, fit_scaler
 from dpbm_ros.problems.data.shard import Shard
-from dpbm_ros.problems.data.source import Source, blaming, no_file, read_source
+from dpbm_ros.problems.data.source import Source, blaming, read_source
 from dpbm_ros.problems.data.splits import split_rows
 from dpbm_ros.problems.data.table import Matrix, checksum
 from dpbm_ros.problems.settings import DataSettings
@@ -33,15 +35,12 @@ def load_shards(
         raise InputError(f"the fleet has no robot {listing(strangers)}; it has {listing(robots)}")
     if settings.features is not None and not 0 < settings.features <= MAX_FEATURES:
         raise InputError(f"problem.data.features must be from 1 to the limit of {MAX_FEATURES}")
-    path = settings.path
-    if path is None:
-        sources = dict.fromkeys(wanted, no_file(settings, kind))
-    elif "{robot}" in path:
-        sources = {
-            robot: read_source(path.replace("{robot}", robot), settings, kind) for robot in wanted
-        }
-    else:
-        return _share_out(read_source(path, settings, kind), settings, robots, wanted, kind, seed)
+    if settings.path and not is_per_robot(settings):
+        return _share_out(read_source(settings, kind), settings, robots, wanted, kind, seed)
+    sources, fleet = {}, set(robots)
+    for robot in wanted:
+        source = read_source(for_robot(settings, robot), kind)
+        sources[robot] = replace(source, table=with_fleet_names(source.table, settings, fleet))
     return _each_its_own(sources, settings, kind, whole=len(sources) == len(robots))
 
 
@@ -67,8 +66,8 @@ def _share_out(
         agreed = schema(source, settings, kind, classes, shared)
         shards = {}
         for robot in wanted:
-            features = scaler.apply(table.features[rows[robot]])
-            shards[robot] = _shard(robot, features, labels[rows[robot]], source, agreed, settings)
+            part = table.features[rows[robot]], labels[rows[robot]]
+            shards[robot] = _shard(robot, *part, source, scaler, agreed, settings)
         return shards
 
 
@@ -83,10 +82,9 @@ def _each_its_own(
         with blaming(source.path):
             table = source.table
             scaler = fit_scaler(table.features, settings.scale, False, source.notes)
-            features = scaler.apply(table.features)
             labels = encode(table.labels, kind, classes.positive if classes else None)
             agreed = schema(source, settings, kind, classes)
-            shards[robot] = _shard(robot, features, labels, source, agreed, settings)
+            shards[robot] = _shard(robot, table.features, labels, source, scaler, agreed, settings)
     return shards
 
 
@@ -95,9 +93,20 @@ def _shard(
     features: Matrix,
     labels: np.ndarray,
     source: Source,
+    scaler: Scaler,
     agreed: str,
     settings: DataSettings,
 ) -> Shard:
     idle = [] if len(labels) or settings.live else [f"{robot} has no rows."]
-    features = append_ones(features) if settings.intercept else features
-    return Shard(features, labels, source.table.columns, agreed, (*source.notes, *idle))
+    features = scaler.apply(features)
+    offset, divisor = (None, None) if settings.scale == "none" else scaler
+    return Shard(
+        features=append_ones(features) if settings.intercept else features,
+        labels=labels,
+        columns=source.table.columns,
+        schema=agreed,
+        notes=(*source.notes, *idle),
+        label=source.table.label,
+        offset=offset,
+        divisor=divisor,
+    )

@@ -40,7 +40,10 @@ def blaming(path: str) -> Iterator[None]:
         raise InputError(f"{path}: the data do not fit in this machine's memory") from None
 
 
-def read_source(path: str, settings: DataSettings, kind: Kind) -> Source:
+def read_source(settings: DataSettings, kind: Kind) -> Source:
+    """The rows that the settings name, in which `{robot}` has been expanded."""
+    if (path := settings.path) is None:
+        return _no_file(settings, kind)
     notes: list[str] = []
     with blaming(path):
         if settings.live and not os.path.lexists(path):
@@ -59,7 +62,7 @@ def read_source(path: str, settings: DataSettings, kind: Kind) -> Source:
         return Source(path, replace(table, labels=check_labels(table, kind)), notes)
 
 
-def no_file(settings: DataSettings, kind: Kind) -> Source:
+def _no_file(settings: DataSettings, kind: Kind) -> Source:
     """What a live robot starts from: the same as an empty file."""
     if not settings.live:
         raise InputError("problem.data.path is not set")
@@ -67,7 +70,10 @@ def no_file(settings: DataSettings, kind: Kind) -> Source:
 
 
 def _without_rows(settings: DataSettings, kind: Kind, cause: str) -> Table:
-    width = settings.features or (2 if kind == "names" else 0)
+    names = tuple(column for column in settings.columns if isinstance(column, str))
+    if len(names) == len(settings.columns) > 0 and isinstance(settings.label, str):
+        return replace(empty_table(len(names)), columns=names, label=settings.label)
+    width = len(settings.columns) or settings.features or (2 if kind == "names" else 0)
     if not width:
         raise InputError(f"{cause}. To start with no rows, set problem.data.features")
     return empty_table(width)
