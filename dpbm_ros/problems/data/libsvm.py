@@ -37,7 +37,9 @@ def is_libsvm(lines: list[str]) -> bool:
 
 def read_libsvm(lines: list[str], settings: DataSettings, notes: list[str]) -> Table:
     if settings.columns or settings.ignore or settings.label not in (-1, 0):
-        raise InputError("problem.data.columns, label and ignore are for CSV, and this is LIBSVM")
+        raise InputError(
+            "problem.data.columns, label and ignore are for CSV columns, and this is LIBSVM"
+        )
     decimal = settings.decimal or _find_decimal(lines)
     rows = Rows(settings.missing, decimal)
     values, indices, ends = array("d"), array("i"), [0]
