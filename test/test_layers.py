@@ -9,11 +9,11 @@ import pytest
 from support import ROOT
 
 LAYERS = [
-    *("errors", "notices", "core", "problems", "config", "protocol", "agent", "monitor"),
+    *("errors", "notices", "rosbag", "core", "problems", "config", "protocol", "agent", "monitor"),
     *("sim", "analysis", "api", "__init__", "ros", "cli", "__main__"),
 ]
 SOURCES = sorted((ROOT / "dpbm_ros").rglob("*.py"))
-OPTIONAL = {"jinja2", "matplotlib", "mcap", "rich", "rosbags", "zstandard"}
+OPTIONAL = {"jinja2", "lz4", "matplotlib", "mcap", "rich", "rosbags", "zstandard"}
 
 
 def layer_of(path):

@@ -15,13 +15,13 @@ import zstandard
 from mcap.reader import make_reader
 from mcap.writer import CompressionType
 from mcap.writer import Writer as McapWriter
-from recordings import FAULTS, RESTART, ROBOTS, assert_same_run, record, store
+from recordings import FAULTS, RESTART, assert_same_run, record, store
 from rosbags.highlevel import AnyReader
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, Reader, StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 from support import ROOT, public_data
 
-from dpbm_ros.analysis.bags import BagWriter, cdr, read_raw, recorded_settings
+from dpbm_ros.analysis.bags import cdr, read_raw, recorded_settings
 from dpbm_ros.analysis.bags.rebuild import analyze
 from dpbm_ros.analysis.report.page import render_report
 from dpbm_ros.errors import InputError
@@ -109,18 +109,6 @@ os.kill(os.getpid(), signal.SIGKILL)
 """
     assert subprocess.run([sys.executable, "-c", code], cwd=ROOT).returncode == -signal.SIGKILL
     assert [time for *_, time in read_raw(tmp_path)] == list(range(100))
-
-
-def test_a_bag_is_never_overwritten(bag):
-    with pytest.raises(InputError, match=r"bag_0\.mcap: cannot be written"):
-        BagWriter(bag, "fleet", ROBOTS)
-
-
-def test_a_missing_library_is_named(tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "mcap", None)
-    with pytest.raises(InputError, match="pip install mcap rosbags"):
-        BagWriter(tmp_path / "bag", "fleet", ROBOTS)
-    assert not (tmp_path / "bag").exists()
 
 
 def test_the_settings_come_from_the_first_status(run, bag, tmp_path):

@@ -15,12 +15,12 @@ from statistics import fmean, median
 import numpy as np
 
 from dpbm_ros.analysis.bags.blocks import COLUMN, Block, decode_blocks
-from dpbm_ros.analysis.bags.reader import Bag
-from dpbm_ros.analysis.bags.records import Record
 from dpbm_ros.analysis.bags.windows import Address, windows
 from dpbm_ros.core.contracts import Vector
 from dpbm_ros.errors import InputError
 from dpbm_ros.monitor.track import LINK, link_reports
+from dpbm_ros.rosbag.reader import Bag
+from dpbm_ros.rosbag.records import Record
 
 KEPT_SIGHTINGS = 4096
 

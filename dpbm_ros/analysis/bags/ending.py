@@ -3,7 +3,6 @@
 import math
 from collections import Counter
 
-from dpbm_ros.analysis.bags.reader import printable
 from dpbm_ros.analysis.bags.recorded_run import RecordedRun
 from dpbm_ros.analysis.bags.recording import LOOKAHEAD
 from dpbm_ros.config.settings import AlgorithmSettings, Config, FleetSettings, RunSettings
@@ -14,6 +13,7 @@ from dpbm_ros.notices import listed
 from dpbm_ros.problems.settings import ProblemSettings
 from dpbm_ros.protocol.messages import LinkState, State, Verdict
 from dpbm_ros.protocol.stream import OVERTAKEN
+from dpbm_ros.rosbag.reader import printable
 
 NOBODY_SILENT = -math.inf  # a time at which every robot's last word is fresh
 

@@ -8,7 +8,6 @@ from pathlib import Path
 from dpbm_ros.analysis.bags import cdr
 from dpbm_ros.analysis.bags.blocks import FOREIGN, Block, decode_blocks
 from dpbm_ros.analysis.bags.clocks import merged
-from dpbm_ros.analysis.bags.reader import Bag, printable
 from dpbm_ros.analysis.bags.recorded_run import RecordedRun, described
 from dpbm_ros.analysis.bags.windows import Address, Window, windows
 from dpbm_ros.errors import InputError
@@ -16,6 +15,7 @@ from dpbm_ros.monitor.monitor import LAST_ANSWER_TIME
 from dpbm_ros.notices import listed
 from dpbm_ros.protocol import wire
 from dpbm_ros.protocol.messages import Metrics, Probe, Status, Verdict
+from dpbm_ros.rosbag.reader import Bag, printable
 
 LOOKAHEAD = LAST_ANSWER_TIME + 1  # seconds: a verdict may come so long after its iterates
 HELD_WINDOWS = 4

@@ -7,9 +7,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from dpbm_ros.analysis.bags import cdr
-from dpbm_ros.analysis.bags.records import Record, Topic
 from dpbm_ros.protocol import wire
 from dpbm_ros.protocol.messages import Cost, Iterate, Status, Verdict
+from dpbm_ros.rosbag.records import Record, Topic
 
 WINDOW_BYTES = 32 << 20
 OVERHEAD = 200  # bytes that Python needs to hold a message, beyond its own

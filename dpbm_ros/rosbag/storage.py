@@ -6,13 +6,16 @@ A file is known by its first bytes, so that neither its name nor metadata.yaml m
 import sqlite3
 import tempfile
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
-from dpbm_ros.analysis.bags.records import Complaint, Record, Topic
 from dpbm_ros.errors import InputError
+from dpbm_ros.rosbag.compression import ZSTD, DamageError, unzstd
+from dpbm_ros.rosbag.mcap_format import MAGIC
+from dpbm_ros.rosbag.mcap_reader import read_mcap
+from dpbm_ros.rosbag.records import Complaint, Record, Topic
 
-MCAP, SQLITE, ZSTD, ROS1 = b"\x89MCAP", b"SQLite format 3", b"\x28\xb5\x2f\xfd", b"#ROSBAG"
+MCAP, SQLITE, ROS1 = MAGIC[:5], b"SQLite format 3", b"#ROSBAG"
 
 
 def read_file(path: Path, complain: Complaint) -> Iterator[Record]:
@@ -22,8 +25,6 @@ def read_file(path: Path, complain: Complaint) -> Iterator[Record]:
             start = file.read(len(SQLITE))
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
-    from dpbm_ros.analysis.bags.mcap_file import read_mcap
-
     readers = {MCAP: read_mcap, SQLITE: _read_sqlite, ZSTD: _read_compressed}
     for magic, read in readers.items():
         if start.startswith(magic):
@@ -35,14 +36,12 @@ def read_file(path: Path, complain: Complaint) -> Iterator[Record]:
 
 
 def _read_compressed(path: Path, complain: Complaint) -> Iterator[Record]:
-    import zstandard
-
     with tempfile.TemporaryDirectory(prefix="dpbm-") as folder:
         plain = Path(folder, "plain")
         try:
             with path.open("rb") as source, plain.open("wb") as target:
-                zstandard.ZstdDecompressor().copy_stream(source, target)
-        except zstandard.ZstdError:
+                target.writelines(unzstd(source))
+        except DamageError:
             complain("is damaged")
         except OSError as error:
             raise InputError(
@@ -59,11 +58,21 @@ def _read_sqlite(path: Path, complain: Complaint) -> Iterator[Record]:
     try:
         with closing(sqlite3.connect(f"{path.resolve().as_uri()}?{mode}", uri=True)) as database:
             database.execute("PRAGMA writable_schema = ON")  # or a cut file is refused whole
-            rows = database.execute("SELECT id, name, type FROM topics")
-            topics = {number: Topic(str(name), str(kind)) for number, name, kind in rows}
+            topics = _sqlite_topics(database)
             query = "SELECT timestamp, topic_id, data FROM messages ORDER BY id"
             for time, number, data in database.execute(query):
                 if number in topics and isinstance(time, int) and isinstance(data, bytes):
                     yield time, topics[number], data
     except (sqlite3.Error, UnicodeDecodeError) as error:
         complain(f"is cut short or damaged (sqlite3 says: {error})")
+
+
+def _sqlite_topics(database: sqlite3.Connection) -> dict[int, Topic]:
+    definitions = {}
+    with suppress(sqlite3.Error):  # before Iron, there is no such table
+        query = "SELECT topic_type, encoded_message_definition FROM message_definitions"
+        definitions = dict(database.execute(f"{query} WHERE encoding = 'ros2msg'"))
+    return {
+        number: Topic(str(name), str(kind), str(definitions.get(kind, "")))
+        for number, name, kind in database.execute("SELECT id, name, type FROM topics")
+    }

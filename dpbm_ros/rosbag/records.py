@@ -9,6 +9,7 @@ class Topic(NamedTuple):
 
     name: str
     type_name: str
+    definition: str = ""  # of the type, in the words of .msg files, if the bag stores it
 
 
 Record = tuple[int, Topic, bytes]  # nanoseconds, topic, CDR

@@ -3,23 +3,17 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
-import yaml
-
-from dpbm_ros.analysis.bags import cdr
-from dpbm_ros.analysis.bags.libraries import require_libraries
-from dpbm_ros.analysis.bags.records import Record, Topic
-from dpbm_ros.analysis.bags.storage import ZSTD, read_file
 from dpbm_ros.errors import InputError
 from dpbm_ros.notices import listed
-from dpbm_ros.protocol import wire
-from dpbm_ros.protocol.messages import Status
+from dpbm_ros.rosbag import metadata
+from dpbm_ros.rosbag.compression import ZSTD, DamageError, decompress
+from dpbm_ros.rosbag.records import Record, Topic
+from dpbm_ros.rosbag.storage import read_file
 
 CLOCK_STEP = 5 * 10**9  # nanoseconds backwards that are a clock being set, not a late message
-LISTED_TOPICS = 20
+LISTED_TOPICS = 200  # a whole robot has fewer
 _STORAGE = re.compile(r"[^.].*\.(mcap|db3)(\.zstd?)?")
 
 
@@ -27,7 +21,6 @@ class Bag:
     """Its messages in the order they were recorded, at times that never go back."""
 
     def __init__(self, path: str | Path) -> None:
-        require_libraries()
         self.path = Path(path)
         self.notes: list[str] = []  # what is wrong with it
         self.counts: Counter[Topic] = Counter()  # of the latest reading
@@ -58,7 +51,7 @@ class Bag:
         """What the latest reading met, for an error message."""
         lines = [
             f"\n  {printable(name)} ({printable(type_name)}): {count}"
-            for (name, type_name), count in sorted(self.counts.items())
+            for (name, type_name, _), count in sorted(self.counts.items())
         ]
         if len(lines) > LISTED_TOPICS:
             lines[LISTED_TOPICS:] = [f"\n  and {len(lines) - LISTED_TOPICS} more topics"]
@@ -74,7 +67,7 @@ class Bag:
         path = self.path
         if not path.exists():
             raise InputError(f"{path}: there is no such bag.")
-        if path.is_file() and path.name != "metadata.yaml":
+        if path.is_file() and path.name != metadata.NAME:
             return [path]
         folder = path.parent if path.is_file() else path
         names = _storage_names(folder)
@@ -84,28 +77,18 @@ class Bag:
             inner = [str(child) for child in sorted(folder.iterdir()) if _storage_names(child)]
             hint = f" Name the bags inside it: {listed(inner)}." if inner else ""
             raise InputError(f"{folder} is not a bag: it has no .mcap or .db3 file.{hint}")
-        if lost := [name for name in _listed_files(folder) if _stem(name) not in map(_stem, names)]:
+        expected = filter(_STORAGE.fullmatch, metadata.listed_files(folder))
+        if lost := [name for name in expected if _stem(name) not in map(_stem, names)]:
             self.note(f"{folder} lacks {listed(lost)}, which its metadata.yaml lists.")
         return [folder / name for name in names]
 
 
-def read_raw(path: str | Path) -> Iterator[tuple[str, str, bytes, int]]:
-    """Each message's topic, type name, CDR bytes and time in nanoseconds, in time order."""
-    bag = Bag(path)
-    return ((*topic, data, time) for time, topic, data in bag)
-
-
-def recorded_settings(path: str | Path) -> dict[str, Any]:
-    """The resolved fleet file in the bag's first status."""
-    bag = Bag(path)
-    for _, (name, type_name), data in bag:
-        if type_name == cdr.TEXT and name.endswith(f"/{wire.ROBOT_TOPICS[Status]}"):
-            with suppress(wire.RefusedError):
-                return dict(wire.from_text(Status, cdr.decode_text(data)).settings)
-    raise InputError(
-        f"{path} has no /<fleet>/<robot>/status message, which would give the fleet's settings. "
-        + bag.contents()
-    )
+def is_bag(path: str | Path) -> bool:
+    """Whether this is a bag's folder, or is named as the files in one are."""
+    path = Path(path)
+    if path.is_dir():
+        return bool(_storage_names(path) or _storage_names(path / "bag"))
+    return path.name == metadata.NAME or bool(_STORAGE.fullmatch(path.name))
 
 
 def printable(text: str) -> str:
@@ -124,19 +107,9 @@ def _stem(name: str) -> str:
     return re.sub(r"\.zstd?$", "", name)
 
 
-def _listed_files(folder: Path) -> list[str]:
-    with suppress(OSError, yaml.YAMLError, LookupError, TypeError, ValueError, RecursionError):
-        document = yaml.safe_load((folder / "metadata.yaml").read_bytes())
-        paths = document["rosbag2_bagfile_information"]["relative_file_paths"]
-        return [name for path in paths if _STORAGE.fullmatch(name := Path(path).name)]
-    return []
-
-
 def _unpacked(data: bytes) -> bytes:
     """A message that was compressed by itself. CDR never starts as zstd does."""
-    import zstandard
-
     try:
-        return zstandard.ZstdDecompressor().decompressobj().decompress(data)
-    except zstandard.ZstdError:
+        return decompress(data, "zstd")
+    except DamageError:
         return b""
