@@ -14,7 +14,8 @@ TEST = ["pytest", "cvxpy", "scikit-learn<1.12", "setuptools", "wheel", *BAGS]
 
 def ros_wheels(rclpy: str, messages: str) -> list[str]:
     """One distro's community wheels. They are pinned, because distros must not be mixed."""
-    packages = ("diagnostic-msgs", "geometry-msgs", "std-msgs", "std-srvs", "visualization-msgs")
+    kinds = ("diagnostic", "geometry", "nav", "sensor", "std", "visualization")
+    packages = [*(f"{kind}-msgs" for kind in kinds), "std-srvs"]
     return [f"ros-rclpy[fastrtps]=={rclpy}", *(f"ros-{name}=={messages}" for name in packages)]
 
 
@@ -40,7 +41,7 @@ setup(
     ],
     entry_points={"console_scripts": [f"dpbm = {NAME}.cli.main:main"]},
     python_requires=">=3.10",
-    install_requires=["numpy>=1.21", "scipy>=1.8", "PyYAML>=5.4", "jinja2", "matplotlib", "rich"],
+    install_requires=["numpy>=1.21", "scipy>=1.8", "PyYAML>=5.4", "jinja2", "matplotlib"],
     extras_require={
         "bags": BAGS,
         "ros": [*ros_wheels("7.1.6", "5.3.6"), *BAGS],

@@ -1,30 +1,36 @@
 """What tests skip without, and fixtures that keep their DDS traffic on loopback."""
 
 import os
+import re
+import sys
 from contextlib import closing
 
 import pytest
 from lab import Lab, Peer
 from support import ROOT
 
+sys.path.insert(0, str(ROOT))  # Humble's pytest has no `pythonpath` setting
+
 from dpbm_ros.ros.local.loopback import loopback_environment, private_domain
 
-PIP_ONLY = {"cvxpy", "mcap", "rosbags"}  # rosdep cannot bring these
+# What a rosdep-only install lacks. CI checks that its main environment has them all.
+PIP_ONLY = re.compile(r"No module named '(cvxpy|lz4|mcap|rosbags|zstandard)'")
 
 
-class Module(pytest.Module):
-    def collect(self):
-        try:
-            return super().collect()
-        except self.CollectError as error:
-            missing = getattr(error.__cause__, "name", None)
-            if missing in PIP_ONLY and os.environ.get("CI") != "true":
-                pytest.skip(f"{self.name} needs {missing}", allow_module_level=True)
-            raise
+def skip_if_pip_only(report):
+    if report.failed and (missing := PIP_ONLY.search(report.longreprtext)):
+        report.outcome = "skipped"
+        report.longrepr = (str(report.fspath), 1, f"Skipped: needs {missing[1]}, from pip")
 
 
-def pytest_pycollect_makemodule(module_path, parent):
-    return Module.from_parent(parent, path=module_path)
+@pytest.hookimpl(hookwrapper=True)
+def pytest_make_collect_report():
+    skip_if_pip_only((yield).get_result())
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_runtest_makereport():
+    skip_if_pip_only((yield).get_result())
 
 
 def pytest_runtest_setup(item):
