@@ -91,7 +91,7 @@ REFUSED = [
     (CLEAN + "1,2,3,4\n", "line 5 has 4 cell"),
     (CLEAN + "1,2x,3\n", "line 5, column 'mass': '2x' is not a finite number"),
     (CLEAN + "1,1e999,3\n", "line 5, column 'mass'"),
-    (CLEAN + "1,inf,3\n", "line 5, column 'mass'"),
+    (CLEAN + "1,inf,3\n", "line 5: column 'mass' has no value, or no finite one"),
     (CLEAN + "1,1_0,3\n", "line 5, column 'mass'"),
     (CLEAN + "1,2,x\n", "line 5: the label 'x' is not a number"),
     (CLEAN + "#DIV/0!,2,3\n", "line 5, column 'größe'"),
@@ -202,7 +202,7 @@ def test_one_feature_with_decimal_commas(read, delimiter):
 def test_other_classes_need_a_choice(read):
     three = "a,y\n1,oak\n2,elm\n3,ash\n"
     assert read(three, "classes", positive="Elm").labels.tolist() == [-1, 1, -1]
-    with pytest.raises(InputError, match=r"3 class\(es\), not two: ash, elm, oak"):
+    with pytest.raises(InputError, match=r"3 class\(es\), not two: ash, elm and oak"):
         read(three, "classes")
     with pytest.raises(InputError, match="positive is fir, but the classes are ash"):
         read(three, "classes", positive="fir")

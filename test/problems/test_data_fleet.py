@@ -189,7 +189,7 @@ DIFFERENT = {
     "first index": ("1 0:1 1:1\n", "1 1:1 2:1\n", "count from 0 and from 1"),
     "positive class": ("5,0\n5,1\n", "5,1\n5,2\n", "3 class"),
     "negative class": ("5,cat\n5,dog\n", "5,ant\n5,dog\n", "3 class"),
-    "words and numbers": ("5,no\n5,yes\n", "5,0\n5,1\n", "no, yes against 0, 1"),
+    "words and numbers": ("5,no\n5,yes\n", "5,0\n5,1\n", "no and yes against 0 and 1"),
 }
 
 

@@ -5,10 +5,11 @@ from collections.abc import Collection, Iterable, Iterator
 
 import numpy as np
 
-from dpbm_ros.config.file.faults import Key, SettingError, listed, shown, suggestion
+from dpbm_ros.config.file.faults import Key, SettingError, shown, suggestion
 from dpbm_ros.config.file.limits import MAX_EDGES
 from dpbm_ros.config.graph import Graph, components
 from dpbm_ros.config.settings import AlgorithmSettings, Config, NetworkSettings
+from dpbm_ros.notices import listed
 from dpbm_ros.problems.settings import DataSettings, RegularizerSettings, Scaling
 
 _TOPOLOGY = ("fleet", "topology")
@@ -59,7 +60,7 @@ def _check_robots(config: Config) -> None:
     for key, name in _mentions(config):
         if name not in robots:
             advice = suggestion(name, config.fleet.robots) or (
-                f" Its robots are {listed(config.fleet.robots, 'and', most=5)}."
+                f" Its robots are {listed(config.fleet.robots)}."
             )
             raise SettingError(key, f"names {shown(name)}, which is not in the fleet.{advice}")
 
@@ -93,7 +94,7 @@ def _checked_graph(config: Config) -> Graph:
     graph = Graph.of(config)
     parts = components(range(len(names)), graph.edges)
     if len(parts) > 1:
-        named = listed((_braced(names[i] for i in part) for part in parts), "and", most=8)
+        named = listed((_braced(names[i] for i in part) for part in parts), most=8)
         raise SettingError(
             _TOPOLOGY, f"leaves the fleet in {len(parts)} parts: {named}. Add edges between them."
         )
@@ -101,7 +102,7 @@ def _checked_graph(config: Config) -> Graph:
 
 
 def _braced(names: Iterable[str]) -> str:
-    return "{" + listed(names, "and", most=8) + "}"
+    return "{" + listed(names, most=8) + "}"
 
 
 def _check_links(network: NetworkSettings, graph: Graph) -> None:

@@ -7,6 +7,8 @@ from typing import Any
 
 from dpbm_ros.errors import InputError
 
+MOST_CHOICES = 30  # in one message: more than any section has settings
+
 Key = tuple[str | int, ...]  # the way from the top of the file to one value
 Rule = Callable[[Any, Key], Any]  # returns the value in its usual form, or raises SettingError
 
@@ -53,14 +55,6 @@ def shown(value: object) -> str:
     if isinstance(value, str):
         return repr(_shortened(value)) if value else "empty"
     return "null" if value is None else _shortened(str(value))
-
-
-def listed(names: Iterable[str], last: str = "or", most: int = 20) -> str:
-    """The names as `a, b or c`."""
-    *head, tail = names
-    if len(head) >= most:
-        return f"{', '.join(head[:most])} {last} {len(head) + 1 - most} more"
-    return f"{', '.join(head)} {last} {tail}" if head else tail
 
 
 def suggestion(word: object, names: Iterable[str], cutoff: float = 0.6) -> str:

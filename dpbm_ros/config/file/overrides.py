@@ -5,7 +5,7 @@ from typing import Any
 
 from dpbm_ros.config.file.faults import Key, Origins, dotted, shown
 from dpbm_ros.config.file.limits import MAX_DEPTH
-from dpbm_ros.config.file.scalars import Plain
+from dpbm_ros.config.file.scalars import Unquoted
 from dpbm_ros.config.file.tree import YamlSyntaxError, parse_tree
 from dpbm_ros.errors import InputError
 
@@ -36,7 +36,7 @@ def _assignment(text: str) -> tuple[str, Any]:
     except (YamlSyntaxError, UnicodeError):
         tree = None
     # A path such as {robot}.csv and a delimiter such as # are no YAML, yet their meaning is clear.
-    return name, Plain(value.strip()) if tree is None else tree
+    return name, Unquoted(value.strip()) if tree is None else tree
 
 
 def _with_value(

@@ -14,7 +14,7 @@ _SWITCHES = {"true": True, "yes": True, "on": True, "false": False, "no": False,
 _LONGEST_NUMBER = 300  # characters: every such integer is still a finite float
 
 
-class Plain(str):
+class Unquoted(str):
     """A word that was written without quotes."""
 
     __slots__ = ()
@@ -22,7 +22,7 @@ class Plain(str):
 
 def is_null(value: object) -> bool:
     """Whether the value is `null`, `~` or left out."""
-    return value is None or (isinstance(value, Plain) and value.lower() in ("", "~", "null"))
+    return value is None or (isinstance(value, Unquoted) and value.lower() in ("", "~", "null"))
 
 
 def as_switch(value: object) -> bool | None:
@@ -46,7 +46,7 @@ def as_number(value: object) -> int | float | None:
     return None if math.isnan(value) else float(value)
 
 
-def guess(word: Plain) -> str | float | bool | None:
+def guess(word: Unquoted) -> str | float | bool | None:
     """The meaning of a word whose setting has no declared type."""
     if is_null(word):
         return None

@@ -6,8 +6,9 @@ from functools import cache
 from types import NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
-from dpbm_ros.config.file.faults import Key, SettingError, dotted, listed, suggestion
+from dpbm_ros.config.file.faults import MOST_CHOICES, Key, SettingError, dotted, suggestion
 from dpbm_ros.config.settings import Config
+from dpbm_ros.notices import listed
 
 _WORDS = {NoneType: "null", bool: "true or false", int: "a whole number", float: "a number"}
 
@@ -47,7 +48,7 @@ def described(hint: Any) -> list[str]:
     if kind is Mapping:
         return ["a mapping"]
     if is_section(hint):
-        return [f"a mapping of {listed(settings_of(hint), 'and')}"]
+        return [f"a mapping of {listed(settings_of(hint), most=MOST_CHOICES)}"]
     return [_WORDS.get(hint, "text")]
 
 
@@ -61,9 +62,11 @@ def not_a_setting(section: type, key: Key) -> SettingError:
     elif name in homes:
         advice = " Write each part of a dotted key on its own line, indented under the last."
     elif homes:
-        advice = f" Did you mean {listed(homes)}? Check its section and indentation."
+        advice = f" Did you mean {listed(homes, 'or')}? Check its section and indentation."
     else:
-        advice = suggestion(name, known) or f" The settings here are {listed(known, 'and')}."
+        advice = (
+            suggestion(name, known) or f" The settings here are {listed(known, most=MOST_CHOICES)}."
+        )
     return SettingError(key, f"is not a setting.{advice}")
 
 

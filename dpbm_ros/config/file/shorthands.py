@@ -5,7 +5,7 @@ from typing import Any
 
 from dpbm_ros.config.file.faults import Key, Rule, SettingError, shown
 from dpbm_ros.config.file.limits import MAX_ROBOTS
-from dpbm_ros.config.file.scalars import as_number, is_null
+from dpbm_ros.config.file.scalars import Unquoted, as_number, is_null
 from dpbm_ros.config.settings import FleetSettings, LinkFault, NetworkSettings
 from dpbm_ros.problems.settings import DataSettings
 
@@ -37,6 +37,10 @@ def _open_end(value: Any, key: Key) -> Any:
 
 
 def _lone_column(value: Any, key: Key) -> Any:
+    if isinstance(value, Unquoted) and value.startswith("["):  # an override that was not YAML
+        raise SettingError(
+            key, """is not a YAML list. Put each name in quotes, as in ["%time", "effort[2]"]."""
+        )
     return [value] if isinstance(value, str | int) and not is_null(value) else value
 
 

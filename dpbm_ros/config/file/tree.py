@@ -1,5 +1,6 @@
 """YAML text as dicts, lists and words, of bounded size, with the line of each."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -7,7 +8,7 @@ import yaml
 
 from dpbm_ros.config.file.faults import Key, Origins, dotted, shown
 from dpbm_ros.config.file.limits import MAX_DEPTH, MAX_VALUES
-from dpbm_ros.config.file.scalars import Plain
+from dpbm_ros.config.file.scalars import Unquoted
 from dpbm_ros.config.file.text import UNDECODED
 from dpbm_ros.errors import InputError
 
@@ -15,13 +16,18 @@ _PARSER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _STANDARD_TAGS = {
     f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "bool", "null", "seq", "map")
 }
+# By the first pattern that occurs in the complaint or in the line.
 _ADVICE = {
     "nesting depth": f"Values may be nested at most {MAX_DEPTH} deep.",
     "```": "Remove the ``` lines around the settings.",
-    "{robot}": "Put a path with {robot} in quotes.",
-    "\\": "Put a path with backslashes in single quotes, or write it with slashes.",
+    r"(:\s+|[\[,]\s*|-\s+)[%@]": 'Put a name that starts with % or @ in quotes, as in "%time".',
+    r"""(?<![\w"'])(path|checkpoint):\s*[^"'\s,]*\{robot}""": "Put a path with {robot} in quotes.",
+    r"""[\s\[,][^"'\s,\[]*\{robot}""": "Put a name or path with {robot} in quotes.",
+    r"""[\s\[,][\w.]+\[\d+]""": 'Put a field with an index in quotes, as in "position[2]".',
+    r"\\": "Put a path with backslashes in single quotes, or write it with slashes.",
     "": "Check the indentation, brackets and quotes, and that a space follows each colon.",
 }
+_CHARACTERS_SEARCHED = 500  # of a line, which bounds the time that the patterns take
 _CHARACTERS_PER_VALUE = 100  # a long text counts as several values
 
 
@@ -44,8 +50,8 @@ def _explained(error: yaml.YAMLError, text: str, source: str) -> str:
     line = min(error.problem_mark.line + 1, len(lines))
     begun = error.context_mark.line + 1 if error.context_mark else line
     context = f" ({error.context} from line {begun})" if begun < line else ""
-    evidence = f"{error.problem} {lines[line - 1]}"
-    advice = next(advice for sign, advice in _ADVICE.items() if sign in evidence)
+    evidence = f"{error.problem} {lines[line - 1][:_CHARACTERS_SEARCHED]}"
+    advice = next(advice for sign, advice in _ADVICE.items() if re.search(sign, evidence))
     return f"{source}:{line}: this is not valid YAML: {error.problem}{context}. {advice}"
 
 
@@ -102,7 +108,7 @@ class _Builder:
             raise self.error(f"{shown(event.value)} is in an unknown encoding. Save it as UTF-8.")
         self.grow(len(event.value) // _CHARACTERS_PER_VALUE)
         is_text = event.style or event.tag == "tag:yaml.org,2002:str"
-        return event.value if is_text else Plain(event.value)
+        return event.value if is_text else Unquoted(event.value)
 
     def sequence(self, key: Key) -> list[Any]:
         items = []

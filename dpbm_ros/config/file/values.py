@@ -9,10 +9,10 @@ from typing import Any, Literal, get_args, get_origin
 
 import numpy as np
 
-from dpbm_ros.config.file.faults import Key, Rule, SettingError, listed, shown, suggestion
+from dpbm_ros.config.file.faults import MOST_CHOICES, Key, Rule, SettingError, shown, suggestion
 from dpbm_ros.config.file.limits import MAX_DEPTH
 from dpbm_ros.config.file.rules import FINITE, RULES
-from dpbm_ros.config.file.scalars import Plain, as_number, as_switch, guess, is_null
+from dpbm_ros.config.file.scalars import Unquoted, as_number, as_switch, guess, is_null
 from dpbm_ros.config.file.schema import (
     alternatives,
     described,
@@ -23,6 +23,7 @@ from dpbm_ros.config.file.schema import (
 )
 from dpbm_ros.config.file.shorthands import SHORTHANDS
 from dpbm_ros.config.file.words import spelling
+from dpbm_ros.notices import listed
 
 
 def read_section(section: Any, entries: Mapping[Any, Any], key: Key = ()) -> Any:
@@ -58,9 +59,8 @@ def _convert(hint: Any, value: Any, key: Key, rule: Rule) -> Any:
     for kind in kinds:
         if (converted := _as_kind(kind, value, key, rule)) is not None:
             return converted
-    raise SettingError(
-        key, f"must be {listed(described(hint))}, not {shown(value)}.{_advice(kinds, value)}"
-    )
+    choices = listed(described(hint), "or", MOST_CHOICES)
+    raise SettingError(key, f"must be {choices}, not {shown(value)}.{_advice(kinds, value)}")
 
 
 def _as_kind(kind: Any, value: Any, key: Key, rule: Rule) -> Any:
@@ -98,7 +98,7 @@ def _free_form(value: Any, key: Key) -> Any:
     """The value as data that JSON can hold."""
     if len(key) > MAX_DEPTH:
         raise SettingError(key[:3], f"may be nested at most {MAX_DEPTH} deep.")
-    value = guess(value) if isinstance(value, Plain) else _native(value)
+    value = guess(value) if isinstance(value, Unquoted) else _native(value)
     if isinstance(value, Mapping):
         return {str(name): _free_form(item, (*key, str(name))) for name, item in value.items()}
     if isinstance(value, list | tuple):
@@ -124,6 +124,8 @@ def _empty(hint: Any, null: Any) -> Any:
 
 
 def _advice(kinds: tuple[Any, ...], value: Any) -> str:
+    if value == {"robot": ""}:
+        return " Put {robot} in quotes."
     if not isinstance(value, str):
         return ""
     if re.fullmatch(r"[-+]?[\d.]+(,\d[\d.e+-]*)+", value[:60]):

@@ -4,10 +4,11 @@ import re
 import unicodedata
 from collections.abc import Collection
 
-from dpbm_ros.config.file.faults import Key, Rule, SettingError, listed, shown, suggestion
+from dpbm_ros.config.file.faults import MOST_CHOICES, Key, Rule, SettingError, shown, suggestion
 from dpbm_ros.config.file.limits import MAX_NAME
 from dpbm_ros.config.file.scalars import as_switch
 from dpbm_ros.config.graph import TOPOLOGIES
+from dpbm_ros.notices import listed
 from dpbm_ros.problems.catalog import LOSSES
 
 _ROS_NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
@@ -26,7 +27,7 @@ def one_of(names: Collection[str], *other_forms: str) -> Rule:
     def rule(word: str, key: Key) -> str:
         if name := spelling(word, names):
             return name
-        choices = listed([*names, *other_forms])
+        choices = listed([*names, *other_forms], "or", MOST_CHOICES)
         raise SettingError(key, f"must be {choices}, not {shown(word)}.{suggestion(word, names)}")
 
     return rule

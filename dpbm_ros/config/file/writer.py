@@ -8,7 +8,7 @@ from typing import Any
 import yaml
 
 from dpbm_ros.config.file.limits import VERSION
-from dpbm_ros.config.file.scalars import Plain, guess
+from dpbm_ros.config.file.scalars import Unquoted, guess
 from dpbm_ros.config.file.shorthands import default_names
 from dpbm_ros.config.settings import Config
 
@@ -47,7 +47,7 @@ class _Dumper(yaml.SafeDumper):
         return self.represent_sequence("tag:yaml.org,2002:seq", items, flow_style=is_flat)
 
     def represent_text(self, text: str) -> yaml.Node:
-        style = None if guess(Plain(text)) == text else '"'
+        style = None if guess(Unquoted(text)) == text else '"'
         return self.represent_scalar("tag:yaml.org,2002:str", text, style)
 
 

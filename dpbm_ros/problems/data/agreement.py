@@ -12,7 +12,8 @@ from typing import NamedTuple
 from scipy import sparse
 
 from dpbm_ros.errors import InputError
-from dpbm_ros.problems.data.cells import fold, listing
+from dpbm_ros.notices import listed
+from dpbm_ros.problems.data.cells import fold
 from dpbm_ros.problems.data.labels import (
     Kind,
     Label,
@@ -76,7 +77,7 @@ def agree_on_classes(sources: Sequence[Source], settings: DataSettings, whole: b
                 f"{list_classes(filled[0].classes)} against {list_classes(source.classes)}"
             )
     found: set[Label] = set().union(*(source.classes for source in filled))
-    with blaming(listing(list(dict.fromkeys(source.path for source in sources)), most=3)):
+    with blaming(listed(dict.fromkeys(source.path for source in sources), most=3)):
         positive = _choose_positive(found, settings, whole)
     others = list_classes(found - {positive}) or "no other class occurs"
     inferred = settings.positive is None and not is_signed(found)

@@ -7,7 +7,8 @@ from collections.abc import Iterable, Sequence
 
 from dpbm_ros.errors import InputError
 
-MISSING = {"", "?", "na", "n/a", "#n/a", "#nv", "<na>", "nan", "-nan", "null"}
+MISSING = {"", "?", "na", "n/a", "#n/a", "#nv", "<na>", "nan", "-nan", ".nan", "-nan(ind)", "null"}
+INFINITE = re.compile(r"[+−-]?(\.?inf(inity)?|∞)", re.IGNORECASE)  # a range sensor's "no return"
 TRUTH = {"true": 1.0, "false": 0.0}
 SIGNS = str.maketrans("−–－．’\xa0\u202f\u2009", "---.'   ")
 
@@ -23,7 +24,9 @@ PLAIN = {decimal: re.compile(rf"[0-9eE+\- {decimal}]*") for decimal in NUMBER}
 
 
 def is_missing(cell: str) -> bool:
-    return cell.strip().lower() in MISSING
+    """Whether the cell says that it has no value, or no finite one."""
+    cell = cell.strip().lower()
+    return cell in MISSING or bool(INFINITE.fullmatch(cell))
 
 
 def number(cell: str, decimal: str = ".") -> float | None:
@@ -85,8 +88,3 @@ def quote(cell: str) -> str:
     """A cell as a message shows it."""
     cell = cell.strip()
     return repr(cell if len(cell) <= 40 else cell[:40] + "…")
-
-
-def listing(items: Sequence[str], most: int = 12) -> str:
-    """The first few items, for a message."""
-    return ", ".join(items[:most]) + (f" and {len(items) - most} more" if items[most:] else "")

@@ -1,17 +1,18 @@
 """Which columns of a CSV file are the label and the features."""
 
 import difflib
-import json
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 from dpbm_ros.errors import InputError
-from dpbm_ros.problems.data.cells import fold, is_number, is_word, listing, quote
+from dpbm_ros.notices import listed
+from dpbm_ros.problems.data.cells import fold, is_number, is_word, quote
 from dpbm_ros.problems.data.labels import Kind
-from dpbm_ros.problems.data.layout import Layout
+from dpbm_ros.problems.data.layout import TableLayout
+from dpbm_ros.problems.data.omissions import how_to_leave_out
 from dpbm_ros.problems.settings import DataSettings
 
+MOST_NAMED = 30  # columns in one message: enough for a ROS message or two
 ROW_NAMES = ("", "unnamed: 0")  # how pandas and R head their index
 AXIS = re.compile(r"(?<![a-z])([xy])(?![a-z])")  # as in x, pos_x and x [m]
 
@@ -22,7 +23,9 @@ class Columns:
     features: list[int]
 
 
-def choose_columns(layout: Layout, settings: DataSettings, kind: Kind, notes: list[str]) -> Columns:
+def choose_columns(
+    layout: TableLayout, settings: DataSettings, kind: Kind, notes: list[str]
+) -> Columns:
     names = [fold(name) for name in layout.names]
     # The label of sightings is their first column, unless the header says otherwise.
     by_landmark = kind == "names" and settings.label in (0, -1) and "landmark" in names
@@ -46,23 +49,19 @@ def choose_columns(layout: Layout, settings: DataSettings, kind: Kind, notes: li
     return Columns(label, features)
 
 
-def describe(column: int, layout: Layout) -> str:
+def describe(column: int, layout: TableLayout) -> str:
     """A column as a message names it."""
     name = layout.names[column] if layout.names else ""
     return f"column {quote(name) if name else column}"
 
 
-def how_to_leave_out(columns: Sequence[int], layout: Layout, settings: DataSettings) -> str:
-    """The advice for columns that cannot be features."""
-    keys = [layout.names[k] or k if layout.names else k for k in columns][:50]
-    written = json.dumps(keys, ensure_ascii=False)
-    if settings.columns:
-        return f"Take {written} out of problem.data.columns"
-    return f"Add {written} to problem.data.ignore"
+def key_of(column: int, layout: TableLayout) -> str | int:
+    """A column as the settings name it."""
+    return layout.names[column] or column if layout.names else column
 
 
 def _listed_features(
-    layout: Layout, settings: DataSettings, label: int, ignored: set[int]
+    layout: TableLayout, settings: DataSettings, label: int, ignored: set[int]
 ) -> list[int]:
     features = [_find(column, "columns", layout) for column in settings.columns]
     roles = {**dict.fromkeys(ignored, "ignored"), label: "the label (problem.data.label)"}
@@ -73,7 +72,7 @@ def _listed_features(
     return features
 
 
-def _find(column: int | str, setting: str, layout: Layout) -> int:
+def _find(column: int | str, setting: str, layout: TableLayout) -> int:
     where = f"problem.data.{setting}"
     if isinstance(column, int):
         if not -layout.width <= column < layout.width:
@@ -93,7 +92,8 @@ def _find(column: int | str, setting: str, layout: Layout) -> int:
         close = difflib.get_close_matches(fold(column), names, 1)
         hint = f"Did you mean {close[0]}? " if close else ""
         raise InputError(
-            f"{where}: no column is named {column!r}. {hint}There are {listing(layout.names)}"
+            f"{where}: no column is named {column!r}. {hint}"
+            f"There are {listed(layout.names, most=MOST_NAMED)}"
         )
     return found[0]
 
@@ -108,13 +108,14 @@ def _coordinates(label: int, features: list[int], names: list[str], notes: list[
         )
     if len(axes) == len(features):
         return sorted(features, key=axes.__getitem__)
-    notes.append(f"Read {listing([names[k] for k in features])} as x, y.")
+    notes.append(f"Read {listed([names[k] for k in features])} as x, y.")
     return features
 
 
-def _refuse_text(features: list[int], layout: Layout, settings: DataSettings) -> None:
+def _refuse_text(features: list[int], layout: TableLayout, settings: DataSettings) -> None:
     """Name all the columns of text at once."""
     rows = [row for row in layout.rows if len(row.cells) == layout.width]
+    rows = [row for row in rows if any(map(is_number, row.cells))] or rows  # clear of notices
     examples = {}
     for k in features:
         words = [row for row in rows if is_word(row.cells[k])]
@@ -124,7 +125,8 @@ def _refuse_text(features: list[int], layout: Layout, settings: DataSettings) ->
             )
     if examples:
         raise InputError(
-            f"features must be numbers, but there is text in {listing(list(examples.values()))}. "
-            f"{how_to_leave_out(list(examples), layout, settings)}, "
+            f"features must be numbers, but there is text in "
+            f"{listed(examples.values(), most=MOST_NAMED)}. "
+            f"{how_to_leave_out([key_of(k, layout) for k in examples], settings)}, "
             "or make one of them problem.data.label"
         )

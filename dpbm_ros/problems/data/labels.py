@@ -6,7 +6,8 @@ from typing import Literal
 import numpy as np
 
 from dpbm_ros.errors import InputError
-from dpbm_ros.problems.data.cells import fold, listing, number, quote
+from dpbm_ros.notices import listed
+from dpbm_ros.problems.data.cells import fold, number, quote
 from dpbm_ros.problems.data.table import Table
 
 Kind = Literal["classes", "numbers", "names"]
@@ -74,7 +75,7 @@ def is_signed(classes: Collection[Label]) -> bool:
 
 
 def list_classes(classes: Collection[Label]) -> str:
-    return listing([spell(label) for label in sorted(classes)])
+    return listed([spell(label) for label in sorted(classes)], most=12)
 
 
 def encode(labels: np.ndarray, kind: Kind, positive: Label | None) -> np.ndarray:

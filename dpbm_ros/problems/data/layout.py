@@ -3,16 +3,16 @@
 from collections import Counter
 from dataclasses import dataclass
 
+from dpbm_ros.problems.data.ambiguity import refuse_doubtful_header
 from dpbm_ros.problems.data.cells import fold, is_number, is_word, quote, tidy
 from dpbm_ros.problems.data.delimiter import find_delimiter
-from dpbm_ros.problems.data.doubts import refuse_doubtful_header
 from dpbm_ros.problems.data.records import Record, records, sample
 from dpbm_ros.problems.data.text import COMMENT
 from dpbm_ros.problems.settings import DataSettings
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     delimiter: str
     span: slice  # the cells of a row that are the table's; those around them are empty
     names: tuple[str, ...]  # empty without a header
@@ -23,11 +23,11 @@ class Layout:
         return self.span.stop - self.span.start
 
 
-def find_layout(lines: list[str], settings: DataSettings, notes: list[str]) -> Layout:
+def find_layout(lines: list[str], settings: DataSettings, notes: list[str]) -> TableLayout:
     delimiter = find_delimiter(lines, settings.delimiter)
     rows = sample(lines, delimiter)
     if not rows:
-        return Layout(delimiter, slice(0, 0), (), [])
+        return TableLayout(delimiter, slice(0, 0), (), [])
     span = _span(rows)
     width = span.stop - span.start
     rows = [Record(line, _trim(cells, span)) for line, cells in rows]
@@ -53,7 +53,7 @@ def find_layout(lines: list[str], settings: DataSettings, notes: list[str]) -> L
             f"{quote(lines[titles[0].line - 1])}."
         )
     names = tuple(map(tidy, header.cells)) if header else ()
-    return Layout(delimiter, span, names, rows[start:])
+    return TableLayout(delimiter, span, names, rows[start:])
 
 
 def _span(rows: list[Record]) -> slice:

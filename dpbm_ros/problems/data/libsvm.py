@@ -18,13 +18,17 @@ from dpbm_ros.problems.data.cells import (
     plain_numbers,
     quote,
 )
+from dpbm_ros.problems.data.labels import Kind
 from dpbm_ros.problems.data.limits import MAX_FEATURES
+from dpbm_ros.problems.data.omissions import Cause, Gap, Omissions
 from dpbm_ros.problems.data.table import Rows, Table
+from dpbm_ros.problems.data.text import Text
 from dpbm_ros.problems.settings import DataSettings
 
 # The label is narrow enough that a date and a time of day do not pass for a row.
 ROW = re.compile(r"(?:(?:[+−-]?[\d.,]+|[^\s\d,;][^\s,;]*)\s+)?(?:qid:\d+\s+)?-?\d+:[^\s:;]+(\s|$)")
 PAIR = re.compile(r"([0-9]+):([^:]*)")
+CUT_PAIR = re.compile(r"\S\s+\d+(:([+-]?|\S*\d[eE][+-]?))?$")  # as 12, 12:- and 12:1e end
 
 
 def is_libsvm(lines: list[str]) -> bool:
@@ -35,28 +39,38 @@ def is_libsvm(lines: list[str]) -> bool:
     return bool(rows) and 2 * len(rows) >= len(first)
 
 
-def read_libsvm(lines: list[str], settings: DataSettings, notes: list[str]) -> Table:
+def read_libsvm(
+    text: Text, settings: DataSettings, kind: Kind, omissions: Omissions, notes: list[str]
+) -> Table:
     if settings.columns or settings.ignore or settings.label not in (-1, 0):
         raise InputError(
             "problem.data.columns, label and ignore are for CSV columns, and this is LIBSVM"
         )
+    lines = text.lines
+    is_cut = not text.is_ended and CUT_PAIR.search(lines[-1].partition("#")[0][-100:])
+    if is_cut and settings.missing == "drop":  # else the pair's own error says more
+        omissions.add(len(lines), Cause.CUT, " has no line end and stops inside a pair")
+        lines = lines[:-1]
     decimal = settings.decimal or _find_decimal(lines)
-    rows = Rows(settings.missing, decimal)
+    rows = Rows(omissions, decimal, numeric=kind == "numbers")
     values, indices, ends = array("d"), array("i"), [0]
-    for line, text in _content(lines):
-        label, *pairs = text.split()
-        if not rows.lines and pairs and is_word(label) and not any(map(PAIR.fullmatch, pairs)):
-            notes.append(f"Skipped line {line} above the rows: {quote(text)}.")
+    for line, content in _content(lines):
+        label, *pairs = content.split()
+        if pairs and is_word(label) and not any(map(PAIR.fullmatch, pairs)):
+            if rows.lines:
+                omissions.add(line, Cause.TEXT, f" is text, and no row: {quote(content)}")
+            else:
+                notes.append(f"Skipped line {line} above the rows: {quote(content)}.")
             continue
         if ":" in label or ("," in label and decimal != ","):
             raise InputError(f"line {line} must start with one label, not with {quote(label)}")
-        where, row, gap = _read_pairs(line, pairs, decimal)
-        if rows.admit(line, label, gap):
+        where, row, gaps = _read_pairs(line, pairs, decimal)
+        if rows.admit(line, label, gaps):
             indices.extend(where)
             values.extend(row)
             ends.append(len(values))
 
-    labels, numbered = rows.finish(notes)
+    labels, numbered = rows.finish()
     index = np.array(indices)
     first_index = int(index.min(initial=1))
     if first_index == 0:
@@ -89,8 +103,8 @@ def _content(lines: list[str]) -> Iterator[tuple[int, str]]:
 
 def _read_pairs(
     line: int, pairs: list[str], decimal: str
-) -> tuple[list[int], list[float], str | None]:
-    """One row's indices and values, and the feature whose value is missing, if one is."""
+) -> tuple[list[int], list[float], list[Gap]]:
+    """One row's indices and values, and the features whose values are missing."""
     indices, cells = [], []
     for pair in pairs:
         if match := PAIR.fullmatch(pair):
@@ -106,13 +120,13 @@ def _read_pairs(
     if len(set(indices)) < len(indices):
         raise InputError(f"line {line}: index {Counter(indices).most_common(1)[0][0]} is repeated")
     if (values := plain_numbers(cells, decimal)) is not None:
-        return indices, values, None
-    values, gap = [], None
+        return indices, values, []
+    values, gaps = [], []
     for index, cell in zip(indices, cells, strict=True):
         if (value := number(cell, decimal)) is not None:
             values.append(value)
         elif is_missing(cell):
-            gap = gap or f"feature {index}"
+            gaps.append(Gap(f"feature {index}"))
         else:
             raise InputError(f"line {line}, feature {index}: {quote(cell)} is not a finite number")
-    return indices, values, gap
+    return indices, values, gaps

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from dpbm_ros.errors import InputError
+from dpbm_ros.notices import listed
 from dpbm_ros.problems.data.agreement import agree_on_classes, agree_on_columns, schema
-from dpbm_ros.problems.data.cells import listing
 from dpbm_ros.problems.data.labels import Kind, encode
 from dpbm_ros.problems.data.limits import MAX_FEATURES
 from dpbm_ros.problems.data.naming import for_robot, is_per_robot, with_fleet_names
@@ -32,7 +32,7 @@ def load_shards(
     """
     wanted = list(robots if only is None else only)
     if strangers := sorted(set(wanted) - set(robots)):
-        raise InputError(f"the fleet has no robot {listing(strangers)}; it has {listing(robots)}")
+        raise InputError(f"the fleet has no robot {listed(strangers)}; it has {listed(robots)}")
     if settings.features is not None and not 0 < settings.features <= MAX_FEATURES:
         raise InputError(f"problem.data.features must be from 1 to the limit of {MAX_FEATURES}")
     if settings.path and not is_per_robot(settings):
@@ -53,8 +53,7 @@ def _share_out(
     seed: int,
 ) -> dict[str, Shard]:
     table = source.table
-    if not len(table.labels) and not settings.live:
-        raise InputError(" ".join([f"{source.path}: there are no rows to use.", *source.notes]))
+    _require_rows([source], settings)
     classes = agree_on_classes([source], settings, whole=True) if kind == "classes" else None
     with blaming(source.path):
         labels = encode(table.labels, kind, classes.positive if classes else None)
@@ -75,6 +74,8 @@ def _each_its_own(
     own: dict[str, Source], settings: DataSettings, kind: Kind, whole: bool
 ) -> dict[str, Shard]:
     sources = list(own.values())
+    if whole:
+        _require_rows(sources, settings)
     agree_on_columns(sources, kind)
     classes = agree_on_classes(sources, settings, whole) if kind == "classes" else None
     shards = {}
@@ -86,6 +87,13 @@ def _each_its_own(
             agreed = schema(source, settings, kind, classes)
             shards[robot] = _shard(robot, table.features, labels, source, scaler, agreed, settings)
     return shards
+
+
+def _require_rows(sources: Sequence[Source], settings: DataSettings) -> None:
+    if not settings.live and not any(len(source.table.labels) for source in sources):
+        path, notes = sources[0].path, sources[0].notes
+        where = " in any robot's data" if len(sources) > 1 else ""
+        raise InputError(" ".join([f"{path}: there are no rows to use{where}.", *notes]))
 
 
 def _shard(

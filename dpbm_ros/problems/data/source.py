@@ -13,8 +13,9 @@ from dpbm_ros.errors import InputError
 from dpbm_ros.problems.data.delimited import read_csv
 from dpbm_ros.problems.data.labels import Kind, Label, check_labels
 from dpbm_ros.problems.data.libsvm import is_libsvm, read_libsvm
+from dpbm_ros.problems.data.omissions import Omissions
 from dpbm_ros.problems.data.table import Table, empty_table
-from dpbm_ros.problems.data.text import read_lines
+from dpbm_ros.problems.data.text import read_text
 from dpbm_ros.problems.settings import DataSettings
 
 
@@ -51,11 +52,11 @@ def read_source(settings: DataSettings, kind: Kind) -> Source:
                 "there is no such file. For a robot that starts with no samples, "
                 "make one that holds only the header of the others, if they have one"
             )
-        lines = read_lines(Path(path), settings.encoding, notes)
-        if settings.format == "libsvm" or (settings.format is None and is_libsvm(lines)):
-            table = read_libsvm(lines, settings, notes)
-        else:
-            table = read_csv(lines, settings, kind, notes)
+        omissions = Omissions(settings)
+        text = read_text(Path(path), settings.encoding, omissions, notes)
+        is_sparse = settings.format == "libsvm" if settings.format else is_libsvm(text.lines)
+        table = (read_libsvm if is_sparse else read_csv)(text, settings, kind, omissions, notes)
+        notes += omissions.finish(len(table.labels))
         if not any(table.features.shape):
             table = _without_rows(settings, kind, "no rows of numbers or header were found")
         _check_width(table, settings)

@@ -9,8 +9,9 @@ import numpy as np
 from scipy import sparse
 
 from dpbm_ros.errors import InputError
-from dpbm_ros.problems.data.cells import is_missing, number, quote, tidy
+from dpbm_ros.problems.data.cells import INFINITE, is_missing, number, quote, tidy
 from dpbm_ros.problems.data.limits import MAX_LABEL_LENGTH
+from dpbm_ros.problems.data.omissions import LABEL_GAP, Gap, Omissions
 
 Matrix: TypeAlias = "np.ndarray | sparse.csr_matrix"
 
@@ -31,25 +32,22 @@ def empty_table(width: int) -> Table:
 
 @dataclass
 class Rows:
-    """The labels of the rows read so far, and what became of those with a missing cell."""
+    """The labels of the rows read so far. Those with a missing cell go to the omissions."""
 
-    missing: str
+    omissions: Omissions
     decimal: str
+    numeric: bool  # whether labels are quantities. If not, `inf` may name a class
     labels: list[float | str] = field(default_factory=list)
     lines: array = field(default_factory=lambda: array("q"))
-    dropped: list[int] = field(default_factory=list)
 
-    def admit(self, line: int, label: str, gap: str | None) -> bool:
-        """Whether the row is kept. `gap` names a feature that it lacks."""
-        gap = "the label" if is_missing(label) else gap
-        if gap and self.missing == "error":
-            raise InputError(
-                f"line {line}: {gap} has no value. "
-                "Set problem.data.missing to drop to leave such rows out"
-            )
-        if gap:
-            self.dropped.append(line)
+    def admit(self, line: int, label: str, gaps: list[Gap]) -> bool:
+        """Whether the row is kept. `gaps` are the features that it lacks."""
+        if is_missing(label) and (self.numeric or not INFINITE.fullmatch(label.strip())):
+            gaps = [LABEL_GAP, *gaps]
+        if gaps:
+            self.omissions.add_gaps(line, gaps)
             return False
+        self.omissions.saw_whole_row()
         if len(label.strip()) > MAX_LABEL_LENGTH:
             raise InputError(
                 f"line {line}: the label {quote(label)} has over {MAX_LABEL_LENGTH} characters"
@@ -61,16 +59,12 @@ class Rows:
 
     def extend(self, first_line: int, labels: np.ndarray) -> None:
         """Keep a run of lines whose cells are all numbers."""
+        self.omissions.saw_whole_row()
         self.labels += labels.astype(float).tolist()
         self.lines.extend(range(first_line, first_line + len(labels)))
 
-    def finish(self, notes: list[str]) -> tuple[np.ndarray, np.ndarray]:
+    def finish(self) -> tuple[np.ndarray, np.ndarray]:
         """The labels and line numbers of the rows kept."""
-        if self.dropped:
-            notes.append(
-                f"Dropped {len(self.dropped)} of {len(self.dropped) + len(self.lines)} rows "
-                f"for a missing value, the first on line {self.dropped[0]}."
-            )
         words = str in set(map(type, self.labels))
         return np.array(self.labels, dtype=object if words else float), np.array(self.lines)
 

@@ -8,10 +8,11 @@ import re
 import zlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 from dpbm_ros.errors import InputError
 from dpbm_ros.problems.data.limits import MAX_BYTES, MAX_LINE_LENGTH, MAX_LINES
+from dpbm_ros.problems.data.omissions import Cause, Omissions
 
 OPENERS: dict[bytes, Callable] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 FOREIGN = {
@@ -27,33 +28,55 @@ BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+ZERO_RUN = 8  # zero bytes in a row, which no encoding of a text has
 CHUNK = 2**22
 UNMEASURED = 32 * CHUNK  # bytes that are read before the length of the rest is checked
 # A row may start with a spreadsheet's error value, such as #N/A or #DIV/0!.
 COMMENT = re.compile(r"\s*#(?!N/A|NV\b|NAME\?|[A-Z/0]+!|##+[,;\t])")
 
 
-def read_lines(path: Path, encoding: str | None, notes: list[str]) -> list[str]:
-    """The lines of a text file, without their ends."""
+class Text(NamedTuple):
+    lines: list[str]  # without their ends
+    is_ended: bool  # whether the last has one
+
+
+def read_text(path: Path, encoding: str | None, omissions: Omissions, notes: list[str]) -> Text:
+    """The lines of a text file. Those with zero bytes are left out, and made blank."""
     text = _decode(_unpack(path), encoding, notes)
-    if (at := text.find("\0")) >= 0:
-        line = text.count("\n", 0, at) + 1
-        raise InputError(
-            f"line {line} has a NUL character: the file is damaged, or is not text, "
-            "or needs problem.data.encoding"
-        )
+    is_ended = text.endswith(("\r", "\n", "\x1a", "\0"))
     text = text.replace("\ufeff", "").rstrip("\r\n\x1a")
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     if text.count("\n") >= MAX_LINES:
         raise InputError(f"the file has more than the limit of {MAX_LINES} lines")
     lines = text.split("\n")
+    if "\0" in text:
+        _clear_zeros(lines, omissions)
     if len(longest := max(lines, key=len)) > MAX_LINE_LENGTH:
         raise InputError(
             f"line {lines.index(longest) + 1} has more than the limit of "
             f"{MAX_LINE_LENGTH} characters"
         )
-    return lines
+    return Text(lines, is_ended)
+
+
+def _clear_zeros(lines: list[str], omissions: Omissions) -> None:
+    """A power cut leaves zeros in place of what was not yet on the disk.
+
+    If they start a line, the rest of it is what the logger wrote once it was back.
+    """
+    damaged = [k for k, line in enumerate(lines) if "\0" in line]
+    if len(damaged) > (len(lines) + 1) // 2:
+        raise InputError(
+            f"line {damaged[0] + 1} has a NUL character, as most have: the file is not text, "
+            "or needs problem.data.encoding"
+        )
+    for k in damaged:
+        omissions.add(
+            k + 1, Cause.ZEROS, " has a NUL character (a zero byte), as after a power cut"
+        )
+        rest = lines[k].lstrip("\0")
+        lines[k] = rest if lines[k].startswith("\0" * ZERO_RUN) and "\0" not in rest else ""
 
 
 def _unpack(path: Path) -> bytearray:
@@ -73,12 +96,19 @@ def _unpack(path: Path) -> bytearray:
 def _read(stream: BinaryIO) -> bytearray:
     data = bytearray()
     while chunk := stream.read(CHUNK):
-        if not data and b"\0" * 8 in chunk:
+        if not data and _is_binary(chunk):
             raise InputError("this is not a text file. Give CSV or LIBSVM, and no archive")
         data += chunk
         if len(data) > MAX_BYTES or (len(data) == UNMEASURED and _too_long(stream)):
             raise InputError(f"the text is longer than the limit of {MAX_BYTES} bytes")
     return data
+
+
+def _is_binary(start: bytes) -> bool:
+    """Whether a run of zeros follows something other than lines of text."""
+    before, zeros, _ = start.partition(bytes(ZERO_RUN))
+    has_controls = re.search(rb"[\x01-\x08\x0e-\x19]", before) and not _unmarked_utf16(before)
+    return bool(zeros and (has_controls or not re.search(rb"[\r\n]", before)))
 
 
 def _too_long(stream: BinaryIO) -> bool:
@@ -105,8 +135,9 @@ def _decode(data: bytearray, encoding: str | None, notes: list[str]) -> str:
     return data.decode("cp1252", errors="backslashreplace")
 
 
-def _unmarked_utf16(start: bytearray) -> str | None:
+def _unmarked_utf16(start: bytes | bytearray) -> str | None:
     """Digits in UTF-16 have a zero in every other byte."""
+    start = start.partition(bytes(ZERO_RUN))[0]
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) <= len(start) / 4:
         return None

@@ -1,11 +1,9 @@
 """Rows of a CSV file that may or may not be data. The user is asked, and nothing is guessed."""
 
 from dpbm_ros.errors import InputError
-from dpbm_ros.problems.data.cells import fold, is_word, quote
-from dpbm_ros.problems.data.records import Record, records
+from dpbm_ros.problems.data.cells import is_word, quote
+from dpbm_ros.problems.data.records import Record
 from dpbm_ros.problems.data.table import Table
-
-TOTALS = {"total", "totals", "grand total", "sum", "mean", "average"}
 
 
 def refuse_doubtful_header(rows: list[Record], start: int, width: int, delimiter: str) -> None:
@@ -39,17 +37,3 @@ def refuse_lone_first_class(table: Table) -> None:
             f"line {table.lines[0]} may be data or the columns' names: no other row is of its "
             f"class, {quote(first)}. Set problem.data.header to true or false"
         )
-
-
-def refuse_total(lines: list[str], delimiter: str, table: Table) -> None:
-    """A spreadsheet's last row passes for data if its word is the label, or is ignored."""
-    if len(table.lines) < 2:
-        return
-    last = int(table.lines[-1])
-    cells = next(records(lines, delimiter, last)).cells
-    for word in TOTALS & {fold(cell).rstrip(":") for cell in cells}:
-        if not any(word in line.casefold() for line in lines[table.lines[0] - 1 : last - 1]):
-            raise InputError(
-                f"line {last} looks like a summary of the rows: {quote(lines[last - 1])}. "
-                "Start it with # to leave it out, or move it up if it is data"
-            )
