@@ -6,7 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from dpbm_ros.core.contracts import Matrix, Rows, Vector
+from dpbm_ros.core.metric.forms import triangle
 
+BLOCK_ROWS = 2048  # factored at a time: they stay in the cache, and sparse rows stay sparse
 MIN_ROWS = 2000  # below this, the calls that a clever form adds cost more than it saves
 MIN_GROUP = 20  # rows for each combination of categories, on average
 
@@ -22,6 +24,12 @@ class Features(Protocol):
 
     def take(self, rows: Rows) -> "Matrix | sparse.csr_matrix":
         """These rows."""
+
+    def root(self, weights: Vector) -> Matrix:
+        """An upper triangle R with RᵀR = Aᵀ diag(weights) A."""
+
+    def moments(self, weights: Vector) -> Vector:
+        """The diagonal of that matrix."""
 
 
 class Plain:
@@ -39,6 +47,19 @@ class Plain:
 
     def take(self, rows: Rows) -> "Matrix | sparse.csr_matrix":
         return self._matrix[rows]
+
+    def root(self, weights: Vector) -> Matrix:
+        root, lengths = triangle(np.zeros((0, self._matrix.shape[1]))), np.sqrt(weights)[:, None]
+        for first in range(0, len(weights), BLOCK_ROWS):
+            rows = self._matrix[first : first + BLOCK_ROWS]
+            rows = rows.toarray() if sparse.issparse(rows) else rows
+            root = triangle(lengths[first : first + BLOCK_ROWS] * rows, root)
+        return root
+
+    def moments(self, weights: Vector) -> Vector:
+        if sparse.issparse(self._matrix):
+            return self._transposed.power(2) @ weights
+        return np.einsum("j,jk,jk->k", weights, self._matrix, self._matrix)
 
 
 class Grouped:
@@ -69,6 +90,21 @@ class Grouped:
         matrix = self._shared[self._starts.searchsorted(rows, side="right") - 1]
         matrix[:, self._numeric] = self._columns[:, rows].T
         return matrix
+
+    def root(self, weights: Vector) -> Matrix:
+        """A run counts as its weighted mean, and its rows add only their scatter about that."""
+        totals = np.add.reduceat(weights, self._starts)
+        means = np.add.reduceat(self._columns * weights, self._starts, axis=1) / totals
+        scatter = (self._columns - means.repeat(self._lengths, axis=1)) * np.sqrt(weights)
+        rows = np.vstack([self._shared, np.zeros((len(means), self._shared.shape[1]))])
+        rows[:, self._numeric] = np.vstack([means.T, triangle(scatter.T)])
+        rows[: len(totals)] *= np.sqrt(totals)[:, None]
+        return triangle(rows)
+
+    def moments(self, weights: Vector) -> Vector:
+        moments = np.add.reduceat(weights, self._starts).dot(np.square(self._shared))
+        moments[self._numeric] = np.square(self._columns).dot(weights)
+        return moments
 
 
 def store(matrix: "Matrix | sparse.csr_matrix") -> tuple[Features, Rows | None]:

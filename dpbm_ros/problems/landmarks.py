@@ -12,6 +12,7 @@ class Landmarks:
     """
 
     lower_bound: float | None = 0.0
+    has_diagonal_curvature = True
 
     def __init__(self, ids: Rows, positions: Matrix, count: int, delta: float) -> None:
         self.size = len(ids)
@@ -28,8 +29,7 @@ class Landmarks:
     @np.errstate(all="ignore")
     def evaluate(self, x: Vector) -> tuple[float, Vector]:
         """f(x) and ∇f(x)."""
-        errors = x.reshape(self.count, -1).T.take(self._ids, axis=1) - self._axes
-        distances = np.sqrt(np.square(errors).sum(axis=0))
+        errors, distances = self._errors(x)
         capped = np.minimum(distances, self.delta)
         total = (capped * (distances - capped / 2)).sum()
         errors *= np.fmin(self.delta / distances, 1.0)
@@ -37,6 +37,18 @@ class Landmarks:
         sightings = max(self.size, 1)
         return float(total) / sightings, np.array(pulls).T.ravel() / sightings
 
+    @np.errstate(all="ignore")
+    def curvature_diagonal(self, x: Vector) -> Vector:
+        """The weights of reweighted least squares, whose quadratic lies above f."""
+        weights = self.delta / np.maximum(self._errors(x)[1], self.delta)
+        totals = np.bincount(self._ids, weights, self.count) / max(self.size, 1)
+        return totals.repeat(len(self._axes))
+
     def batch(self, rows: Rows) -> Loss:
         """The mean loss over these sightings alone."""
         return Landmarks(self._ids[rows], self._axes[:, rows].T, self.count, self.delta)
+
+    def _errors(self, x: Vector) -> tuple[Matrix, Vector]:
+        """From each sighting to its landmark: a column for each, and its length."""
+        errors = x.reshape(self.count, -1).T.take(self._ids, axis=1) - self._axes
+        return errors, np.sqrt(np.square(errors).sum(axis=0))

@@ -10,6 +10,10 @@ from scipy import sparse
 from dpbm_ros.core.contracts import Loss, Matrix, Rows, Vector
 from dpbm_ros.problems.features import Plain, store
 
+# A larger margin counts as this one in the Hessian. On separable classes Newton steps would
+# otherwise drive f to underflow, which looks like a minimum.
+SURE_MARGIN = 30.0
+
 
 class LinearLoss(ABC):
     """The mean of ℓ over the rows of a dense or sparse matrix."""
@@ -34,6 +38,16 @@ class LinearLoss(ABC):
         count = max(self.size, 1)
         return total / count, self._features.transposed_times(slopes) / count
 
+    @np.errstate(all="ignore")
+    def curvature(self, x: Vector) -> Matrix:
+        """An upper triangle R with RᵀR the Hessian."""
+        return self._features.root(self._row_weights(x))
+
+    @np.errstate(all="ignore")
+    def curvature_diagonal(self, x: Vector) -> Vector:
+        """The Hessian's diagonal."""
+        return self._features.moments(self._row_weights(x))
+
     def batch(self, rows: Rows) -> Loss:
         """The mean loss over these rows alone."""
         places = rows if self._places is None else self._places[rows]
@@ -43,6 +57,13 @@ class LinearLoss(ABC):
         part._labels = self._labels[places]
         part._places = None
         return part
+
+    def _row_weights(self, x: Vector) -> Vector:
+        return self._bends(self._features.times(x)) / max(self.size, 1)
+
+    @abstractmethod
+    def _bends(self, predictions: Vector) -> Vector:
+        """ℓ″ for each row, or a positive stand-in where that is 0."""
 
     @abstractmethod
     def _total(self, predictions: Vector) -> tuple[float, Vector]:
@@ -54,6 +75,10 @@ class Logistic(LinearLoss):
 
     def __init__(self, features: "Matrix | sparse.csr_matrix", labels: Vector) -> None:
         super().__init__(features, -labels)
+
+    def _bends(self, predictions: Vector) -> Vector:
+        odds = np.exp(-np.minimum(np.abs(predictions), SURE_MARGIN))
+        return odds / np.square(1 + odds)
 
     def _total(self, predictions: Vector) -> tuple[float, Vector]:
         exponents = np.multiply(predictions, self._labels, out=predictions)
@@ -80,6 +105,9 @@ def _log_of_product(factors: Vector) -> float:
 class LeastSquares(LinearLoss):
     """ℓ(p, y) = (p − y)² / 2."""
 
+    def _bends(self, predictions: Vector) -> Vector:
+        return np.ones(len(predictions))
+
     def _total(self, predictions: Vector) -> tuple[float, Vector]:
         residuals = np.subtract(predictions, self._labels, out=predictions)
         return float(np.square(residuals).sum()) / 2, residuals
@@ -93,6 +121,10 @@ class Huber(LinearLoss):
     ) -> None:
         super().__init__(features, labels)
         self.delta = delta
+
+    def _bends(self, predictions: Vector) -> Vector:
+        """The weights of reweighted least squares, whose quadratic lies above ℓ."""
+        return self.delta / np.maximum(np.abs(predictions - self._labels), self.delta)
 
     def _total(self, predictions: Vector) -> tuple[float, Vector]:
         residuals = np.subtract(predictions, self._labels, out=predictions)

@@ -6,10 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from dpbm_ros.core.contracts import Regularizer, Vector
+from dpbm_ros.core.metric.forms import Diagonal, Metric
 from dpbm_ros.core.subproblem import Jacobian
+from dpbm_ros.core.subproblem.active_set import minimize_on_box
 from dpbm_ros.core.subproblem.roots import falling_root
 from dpbm_ros.errors import InputError
 from dpbm_ros.problems.settings import RegularizerSettings
+
+MAX_BALL_STEPS = 60  # Newton's method needs about five; the rest are for bisection
+BALL_ACCURACY = 1e-13  # of the radius: a little above rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +62,52 @@ class ElasticNet:
         normal = x * free
         normal[self.penalized :] = 0.0
         return Jacobian(free, scale, normal / (np.linalg.norm(normal) or 1.0))
+
+    def curvature(self, dimension: int) -> Vector:
+        """The diagonal Hessian of the l2 penalty."""
+        return self.l2 * self._is_penalized(dimension)
+
+    def minimize(self, metric: Metric, gradient: Vector, x: Vector) -> Vector:
+        """argmin_z gᵀ(z − x) + ‖z − x‖²_M / 2 + h(z).
+
+        The ball acts as more l2, whose amount Moré and Sorensen's Newton iteration finds.
+        """
+        low, high, extra = 0.0, math.inf, 0.0
+        for _ in range(MAX_BALL_STEPS):
+            z, stiff = self._minimize_on_box(metric, gradient, x, self.l2 + extra)
+            if self.radius == math.inf:
+                return z
+            inside = z * self._is_penalized(len(z))
+            excess = np.linalg.norm(inside) / self.radius - 1
+            if abs(excess) < BALL_ACCURACY or (excess < 0 and not extra):
+                break
+            low, high = (extra, high) if excess > 0 else (low, extra)
+            free = (z != 0) & (True if self.box is None else (self.box[0] < z) & (z < self.box[1]))
+            if (moving := inside[free]).any():
+                compliance = moving.dot(stiff.restricted(free).solve(moving))
+                extra += excess * inside.dot(inside) / compliance
+            if not low < extra < high:
+                extra = (low + high) / 2 if high < math.inf else max(4 * low, metric.diagonal.min())
+        return self.prox(z, 0.0)
+
+    def _minimize_on_box(
+        self, metric: Metric, gradient: Vector, x: Vector, l2: float
+    ) -> tuple[Vector, Metric]:
+        """The solution without the ball, and the curvature of its quadratic part."""
+        if not (l2 or self.l1 or self.box):
+            return x - metric.solve(gradient), metric
+        penalized = self._is_penalized(len(x))
+        if l2:
+            metric, gradient = metric.shifted(l2 * penalized), gradient + l2 * penalized * x
+        l1 = self.l1 * penalized
+        if isinstance(metric, Diagonal) or not (self.l1 or self.box):
+            z, thresholds = x - metric.solve(gradient), l1 / metric.diagonal
+            return self._clip(z - z.clip(-thresholds, thresholds)), metric
+        box = self.box or (np.full(len(x), -math.inf), np.full(len(x), math.inf))
+        return minimize_on_box(metric, gradient, x, l1, *box), metric
+
+    def _is_penalized(self, dimension: int) -> Vector:
+        return (np.arange(dimension) < self.penalized).astype(float)
 
     def _soft_threshold(self, z: Vector, step: float) -> Vector:
         if not self.l1:

@@ -1,0 +1,1 @@
+"""Curvature: how it is stored, measured and shared."""

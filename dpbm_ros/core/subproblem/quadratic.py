@@ -1,0 +1,39 @@
+"""The subproblem in a metric: min_z gᵀ(z − x) + ‖z − x‖²_M / 2 + h(z)."""
+
+import math
+from typing import Protocol, runtime_checkable
+
+from dpbm_ros.core.contracts import Regularizer, Vector
+from dpbm_ros.core.metric.forms import Metric
+
+# An inexact step moves no fixed point, and the next update goes on from it.
+MAX_STEPS = 300
+ACCURACY = 1e-4  # the last move, as a share of the whole step
+
+
+@runtime_checkable
+class Structured(Protocol):
+    """A regularizer whose prox can be taken in any metric."""
+
+    def minimize(self, metric: Metric, gradient: Vector, x: Vector) -> Vector:
+        """The subproblem's solution."""
+
+    def curvature(self, dimension: int) -> Vector:
+        """The diagonal Hessian of its smooth part."""
+
+
+def minimize(metric: Metric, gradient: Vector, x: Vector, h: Regularizer) -> Vector:
+    """The solution: exact for a built-in h, and by restarted FISTA where only a prox is known."""
+    if own := getattr(h, "minimize", None):
+        return own(metric, gradient, x)
+    step = 1 / metric.largest
+    z, ahead, momentum = x, x, 1.0
+    for _ in range(MAX_STEPS):
+        previous, z = z, h.prox(ahead - step * (gradient + metric.times(ahead - x)), step)
+        move, last, whole = z - previous, z - ahead, z - x
+        if last.dot(last) <= ACCURACY**2 * whole.dot(whole):
+            break
+        before = 1.0 if last.dot(move) < 0 else momentum
+        momentum = (1 + math.sqrt(1 + 4 * before**2)) / 2
+        ahead = z + (before - 1) / momentum * move
+    return z
