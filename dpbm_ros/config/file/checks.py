@@ -9,8 +9,10 @@ from dpbm_ros.config.file.faults import Key, SettingError, shown, suggestion
 from dpbm_ros.config.file.limits import MAX_EDGES
 from dpbm_ros.config.graph import Graph, components
 from dpbm_ros.config.settings import AlgorithmSettings, Config, NetworkSettings
+from dpbm_ros.errors import InputError
 from dpbm_ros.notices import listed
 from dpbm_ros.problems.settings import DataSettings, RegularizerSettings, Scaling
+from dpbm_ros.rosbag import Field
 
 _TOPOLOGY = ("fleet", "topology")
 
@@ -180,10 +182,14 @@ def _check_columns(data: DataSettings, key: Key) -> None:
 
 def _check_fields(data: DataSettings, key: Key) -> None:
     example = "of the topic's messages, such as force.x or position[2]"
-    if not data.columns or not all(isinstance(column, str) for column in data.columns):
+    if not data.columns:
         raise SettingError((*key, "columns"), f"must list the features as fields {example}.")
-    if not isinstance(data.label, str):
-        raise SettingError((*key, "label"), f"must name a field {example}.")
+    named = [((*key, "columns", i), column) for i, column in enumerate(data.columns)]
+    for place, name in [*named, ((*key, "label"), data.label)]:
+        try:
+            Field(str(name).replace("{robot}", "robot"))
+        except InputError:
+            raise SettingError(place, f"must name a field {example}, not {shown(name)}.") from None
 
 
 def _check_regularizer(regularizer: RegularizerSettings, key: Key) -> None:

@@ -25,7 +25,7 @@ def check_labels(table: Table, kind: Kind) -> np.ndarray:
 
     def refuse(row: int, cause: str) -> InputError:
         label = quote(spell(labels[row]))
-        return InputError(f"line {table.lines[row]}: the label {label} {cause}")
+        return InputError(f"{table.unit} {table.lines[row]}: the label {label} {cause}")
 
     if labels.dtype != object:
         if kind == "names" and (odd := (labels % 1 != 0) | (abs(labels) >= 2**53)).any():

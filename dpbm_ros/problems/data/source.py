@@ -1,4 +1,4 @@
-"""One data file, read and checked."""
+"""One data file or bag, read and checked."""
 
 import os
 from collections.abc import Iterator
@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from dpbm_ros.errors import InputError
+from dpbm_ros.problems.data.bag import read_topic
 from dpbm_ros.problems.data.delimited import read_csv
 from dpbm_ros.problems.data.labels import Kind, Label, check_labels
 from dpbm_ros.problems.data.libsvm import is_libsvm, read_libsvm
@@ -17,6 +18,7 @@ from dpbm_ros.problems.data.omissions import Omissions
 from dpbm_ros.problems.data.table import Table, empty_table
 from dpbm_ros.problems.data.text import read_text
 from dpbm_ros.problems.settings import DataSettings
+from dpbm_ros.rosbag import is_bag
 
 
 @dataclass(frozen=True)
@@ -46,21 +48,37 @@ def read_source(settings: DataSettings, kind: Kind) -> Source:
     if (path := settings.path) is None:
         return _no_file(settings, kind)
     notes: list[str] = []
-    with blaming(path):
-        if settings.live and not os.path.lexists(path):
-            raise InputError(
-                "there is no such file. For a robot that starts with no samples, "
-                "make one that holds only the header of the others, if they have one"
-            )
+    if is_bag(path) or (settings.topic and not Path(path).is_file()):
+        omissions = Omissions(settings, "message")
+        table = read_topic(path, settings, omissions, notes)  # its errors name the bag
+    else:
         omissions = Omissions(settings)
-        text = read_text(Path(path), settings.encoding, omissions, notes)
-        is_sparse = settings.format == "libsvm" if settings.format else is_libsvm(text.lines)
-        table = (read_libsvm if is_sparse else read_csv)(text, settings, kind, omissions, notes)
+        with blaming(path):
+            table = _read_file(Path(path), settings, kind, omissions, notes)
+    with blaming(path):
         notes += omissions.finish(len(table.labels))
         if not any(table.features.shape):
             table = _without_rows(settings, kind, "no rows of numbers or header were found")
         _check_width(table, settings)
         return Source(path, replace(table, labels=check_labels(table, kind)), notes)
+
+
+def _read_file(
+    path: Path, settings: DataSettings, kind: Kind, omissions: Omissions, notes: list[str]
+) -> Table:
+    if settings.live and not os.path.lexists(path):
+        raise InputError(
+            "there is no such file. For a robot that starts with no samples, "
+            "make one that holds only the header of the others, if they have one"
+        )
+    if settings.topic and not settings.live:
+        raise InputError(
+            "this is no bag. Remove problem.data.topic, or give a bag's folder, .mcap or .db3 "
+            "file, or set live to true to go on from this file with the topic's messages"
+        )
+    text = read_text(path, settings.encoding, omissions, notes)
+    is_sparse = settings.format == "libsvm" if settings.format else is_libsvm(text.lines)
+    return (read_libsvm if is_sparse else read_csv)(text, settings, kind, omissions, notes)
 
 
 def _no_file(settings: DataSettings, kind: Kind) -> Source:

@@ -24,6 +24,7 @@ class Table:
     columns: tuple[str, ...] = ()  # the names of the features, if there is a header
     label: str = ""  # and that of the label
     first_index: int = 1  # of a LIBSVM file
+    unit: str = "line"  # what `lines` counts
 
 
 def empty_table(width: int) -> Table:

@@ -19,6 +19,7 @@ FOREIGN = {
     b"PK\x03\x04": "a zip archive or a workbook",
     b"\xd0\xcf\x11\xe0": "an Excel workbook",
     b"\x28\xb5\x2f\xfd": "compressed with zstd",
+    b"#ROSBAG V": "a ROS 1 bag, which rosbags-convert turns into one of ROS 2",
     b"version https://git-lfs": "a Git LFS pointer",
 }
 BYTE_ORDER_MARKS = {
