@@ -2,6 +2,9 @@
 
 import json
 import tracemalloc
+import zlib
+from collections import Counter
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -9,6 +12,7 @@ from recordings import (
     FAULTS,
     RESTART,
     ROBOTS,
+    assert_close,
     assert_same_end,
     assert_same_run,
     iterates,
@@ -17,7 +21,10 @@ from recordings import (
 )
 
 from dpbm_ros.analysis.bags import BagWriter, cdr, read_raw, windows
+from dpbm_ros.analysis.bags.blocks import COLUMN, decode_blocks
 from dpbm_ros.analysis.bags.rebuild import analyze
+from dpbm_ros.analysis.bags.recording import Recording
+from dpbm_ros.analysis.findings import findings_document
 from dpbm_ros.cli.main import main
 from dpbm_ros.errors import InputError
 from dpbm_ros.protocol import wire
@@ -124,6 +131,80 @@ def test_one_robot_s_bag_cannot_tell_how_the_run_ended(run, tmp_path):
     result, _ = analyze([store(tmp_path, iterates(run.messages, [0, 1, 3]))])
     assert result.status == "interrupted"
     assert "lacks robot #2" in result.reason
+
+
+@pytest.mark.parametrize("until", [0, 1], ids=["never recorded", "lost early"])
+def test_the_monitor_s_verdict_does_not_make_a_part_of_the_fleet_converged(until, run, tmp_path):
+    *messages, (verdict, ended) = run.messages
+    kept = [
+        (m, t) for m, t in messages if not isinstance(m, Iterate) or not m.header.robot or t < until
+    ]
+    result, _ = analyze([store(tmp_path, [*kept, (verdict, ended)])])
+    assert (verdict.status, result.status) == ("converged", "interrupted")
+    assert result.reason.startswith("The recording lacks bee, cat and dog")
+    assert result.consensus_error == run.result.consensus_error > 0
+    assert result.x.tobytes() == run.result.x.tobytes()
+
+
+def test_a_restarted_recorder_s_files_are_one_run_despite_the_backlog(run, tmp_path):
+    store(tmp_path, [(m, t) for m, t in run.messages if t < 1.1])
+    store(tmp_path, [(m, max(t, 1.7)) for m, t in run.messages])
+    result, notes = analyze([tmp_path])
+    assert_same_end(result, run.result)
+    np.testing.assert_array_equal(result.metrics, run.result.metrics)
+    assert notes == []
+
+
+def with_extras(message, random):
+    """Sections that come and go. Two kinds are of one length, and one is 100 times the rest."""
+    sizes = [{}, {}, {"a": 3, "b": 1}, {"b": 3, "a": 1}, {"large": 6000}][random.integers(5)]
+    extras = {name: random.choice([-1.7e308, 1e200, 0.5], size) for name, size in sizes.items()}
+    return message._replace(extras=extras)
+
+
+@pytest.mark.parametrize("window_bytes", [1 << 25, 200_000])
+def test_messages_of_several_sizes_give_the_same_run(window_bytes, tmp_path, monkeypatch):
+    monkeypatch.setattr(windows, "WINDOW_BYTES", window_bytes)
+    run, random = record(tmp_path, RUNS["restart"]), np.random.default_rng(0)
+    messages = [
+        (with_extras(m, random) if isinstance(m, Iterate) else m, t) for m, t in run.messages
+    ]
+    bag = store(tmp_path / "bag", messages)
+    result, notes = analyze([bag])
+    assert notes == []
+    assert_same_end(result, run.result)
+    assert_close(findings_document(result.history), findings_document(run.result.history))
+    read = [
+        b.iterate(k) for _, blocks in Recording([bag]) for b in blocks for k in range(len(b.times))
+    ]
+    for robot in range(4):
+        sent = [m for m, _ in iterates(messages, [robot])]
+        own = [m for m in read if m.header.robot == robot]
+        assert [cdr.encode_array(wire.pack(m)) for m in own] == [
+            cdr.encode_array(wire.pack(m)) for m in sent
+        ]
+
+
+def test_blocks_hold_exactly_the_messages_that_wire_accepts(run):
+    random, messages, accepted = np.random.default_rng(0), [], []
+    sample = iterates(run.messages, [0])[-1][0]._replace(extras={"a": np.ones(2)})
+    for time in range(3000):
+        sections, data = wire.pack(sample._replace(header=sample.header._replace(seq=time + 1)))
+        if random.random() < 0.1:
+            data[random.integers(data.size)] = random.choice([-1, 0.5, 9, 1e300, np.inf, np.nan])
+            data[COLUMN.checksum] = 0
+            data[COLUMN.checksum] = zlib.crc32(data) + (random.random() < 0.1)
+        serialized = bytearray(cdr.encode_array(wire.Packet(sections, data)))
+        for place in cdr.decode_layout(serialized).padding:  # DDS leaves there what was there
+            serialized[place] = random.integers(256)
+        messages.append((time * 10**9, bytes(serialized)))
+        with suppress(wire.RefusedError):
+            if wire.unpack_iterate(wire.Packet(sections, data)).header.robots < 1e300:
+                accepted.append(time)
+    refused = Counter()
+    blocks = list(decode_blocks(messages, 0, refused))
+    assert sorted(time for block in blocks for time in block.times) == accepted
+    assert 100 < refused.total() == len(messages) - len(accepted)
 
 
 def test_robots_switched_off_one_by_one_have_still_converged(run, tmp_path):

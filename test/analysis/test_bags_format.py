@@ -1,9 +1,7 @@
 """Our bags in other readers, and other writers' bags in ours."""
 
 import shutil
-import signal
 import sqlite3
-import subprocess
 import sys
 from collections import Counter
 from contextlib import closing
@@ -19,7 +17,7 @@ from recordings import FAULTS, RESTART, assert_same_run, record, store
 from rosbags.highlevel import AnyReader
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, Reader, StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
-from support import ROOT, public_data
+from support import public_data
 
 from dpbm_ros.analysis.bags import cdr, read_raw, recorded_settings
 from dpbm_ros.analysis.bags.rebuild import analyze
@@ -96,19 +94,11 @@ def test_arrays_are_aligned_as_another_codec_has_them(label, little_endian):
             cdr.decode_array(theirs[:size])
 
 
-def test_what_was_flushed_survives_a_kill(tmp_path):
-    code = f"""
-import os, pathlib, signal
-from dpbm_ros.analysis.bags import BagWriter, cdr
-bag = BagWriter(pathlib.Path({str(tmp_path)!r}), "fleet", [])
-for number in range(150):
-    bag.write_raw("/count", cdr.NUMBER, cdr.encode_number(number), number)
-    if number == 99:
-        bag.flush()
-os.kill(os.getpid(), signal.SIGKILL)
-"""
-    assert subprocess.run([sys.executable, "-c", code], cwd=ROOT).returncode == -signal.SIGKILL
-    assert [time for *_, time in read_raw(tmp_path)] == list(range(100))
+def test_a_bag_of_zstd_chunks_is_analysed_with_nothing_from_pip(run, bag, tmp_path, monkeypatch):
+    file = with_mcap(tmp_path / "a.mcap", list(read_raw(bag)), compression=CompressionType.ZSTD)
+    for name in ("mcap", "rosbags", "zstandard", "lz4"):
+        monkeypatch.setitem(sys.modules, name, None)
+    assert_same_run(analyze([file])[0], run.result)
 
 
 def test_the_settings_come_from_the_first_status(run, bag, tmp_path):

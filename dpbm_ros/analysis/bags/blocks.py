@@ -1,7 +1,4 @@
-"""Recorded iterates as arrays, checked many at a time.
-
-`wire` reads the first message of each block, and any message that fails the quick check here.
-"""
+"""Recorded iterates as arrays, checked many at a time by the rules of `wire`."""
 
 import zlib
 from collections import Counter, defaultdict
@@ -14,61 +11,126 @@ from numpy.typing import NDArray
 from dpbm_ros.analysis.bags import cdr
 from dpbm_ros.config.file.limits import MAX_ROBOTS
 from dpbm_ros.core.contracts import Matrix, Vector
-from dpbm_ros.core.method import LARGEST
 from dpbm_ros.monitor.track import LINK
 from dpbm_ros.protocol import wire
-from dpbm_ros.protocol.messages import Header, Iterate, LinkState, Origin, State
+from dpbm_ros.protocol.messages import Header, Iterate
 
 COLUMN: Any = Header._make(range(len(Header._fields)))  # of each field in a message's data
 FOREIGN = "foreign"  # another system's message, on a topic that is named like ours
+FEW = 4  # messages that are as quickly checked one by one as together
 _IDENTITY = [COLUMN.fingerprint, COLUMN.schema, COLUMN.robots, COLUMN.robot, COLUMN.boot]
 
 
 class Block(NamedTuple):
-    """Sound messages of one boot of one robot, a row each."""
+    """Sound messages of one boot of one robot, a row each, whatever their sizes."""
 
     first: Iterate  # tells what they all share
-    sections: tuple[tuple[str, int], ...]
     times: Vector  # seconds
-    data: Matrix
+    heads: Matrix  # the header and the link reports
+    payloads: NDArray  # bytes, as `wire.payload_bytes` counts them
+    serialized: NDArray  # the whole messages, as `bytes`
 
     def iterate(self, row: int) -> Iterate:
         """One of the messages."""
-        return wire.unpack_iterate(wire.Packet(self.sections, self.data[row].copy()))
+        return wire.unpack_iterate(cdr.decode_array(self.serialized[row]))
 
     def take(self, rows: NDArray) -> "Block":
         """The rows with these indices, or where this mask is true."""
         if rows.dtype == bool and rows.all():
             return self
-        return self._replace(times=self.times[rows], data=self.data[rows])
+        return Block(self.first, *(column[rows] for column in self[1:]))
 
     def table(self, origin: float = 0.0) -> Matrix:
         """The block as `History.extend` takes it."""
-        width = len(COLUMN) + len(self.first.links) * len(LINK)
-        return np.column_stack([self.times - origin, self.data[:, :width]])
+        return np.column_stack([self.times - origin, self.heads])
 
 
 def decode_blocks(
     messages: Sequence[tuple[int, bytes]], epoch: int, refused: Counter[str]
 ) -> Iterator[Block]:
     """The blocks in one topic's messages, at seconds since `epoch`. Counts the rest by cause."""
+    times = np.array([time - epoch for time, _ in messages], dtype=float) / 1e9
+    serialized = np.array([data for _, data in messages], dtype=object)
+    by_sender = defaultdict(list)
+    for first, rows, numbers in _uniform_groups(serialized, refused):
+        sound = _soundness(numbers, serialized[rows], refused)
+        heads = numbers[sound, : len(COLUMN) + len(first.links) * len(LINK)]
+        sender = first.x.size, *numbers[0, _identity_columns(first)].tolist()
+        payloads = np.full(len(heads), numbers[0].nbytes)
+        by_sender[sender].append((first, rows[sound], heads, payloads))
+    for groups in by_sender.values():
+        firsts, *columns = zip(*groups, strict=True)
+        rows, heads, payloads = map(np.concatenate, columns)
+        block = Block(firsts[0], times[rows], heads, payloads, serialized[rows])
+        yield block.take(np.argsort(rows)) if len(groups) > 1 else block
+
+
+def _uniform_groups(
+    serialized: NDArray, refused: Counter[str]
+) -> Iterator[tuple[Iterate, NDArray, Matrix]]:
+    """Messages with the same sections and sender: a sound one, their rows, and their numbers."""
     by_size = defaultdict(list)
-    for message in messages:
-        by_size[len(message[1])].append(message)
-    for alike in by_size.values():
-        times = np.array([time - epoch for time, _ in alike], dtype=float) / 1e9
-        raw = np.frombuffer(b"".join([data for _, data in alike]), np.uint8).reshape(len(alike), -1)
-        left = np.ones(len(alike), dtype=bool)
-        for row, (_, data) in enumerate(alike):
-            if left[row] and (first := _unpack(data, refused)):
-                sections, start, size, dtype = cdr.decode_layout(data)
-                numbers = raw[row:, start : start + 8 * size].copy().view(dtype)
-                block = Block(first, sections, times[row:], numbers.astype(float, copy=False))
-                same = left[row:] & _is_like_first(block)
-                left[row:] &= ~same
-                yield _sound_part(block.take(same), refused)
-                if not left.any():
-                    break
+    for row, data in enumerate(serialized.tolist()):
+        by_size[len(data)].append(row)
+    for size, rows in by_size.items():
+        raw = np.frombuffer(b"".join(serialized[rows].tolist()), np.uint8).reshape(len(rows), size)
+        left = np.arange(len(rows))
+        while left.size:
+            data = serialized[rows[left[0]]]
+            if (first := _unpack(data, refused)) is None:
+                left = left[1:]
+                continue
+            layout = cdr.decode_layout(data)
+            identity = layout.start + 8 * np.array(_identity_columns(first))[:, None] + np.arange(8)
+            places = np.append(np.delete(np.arange(layout.start), layout.padding), identity)
+            marks = raw[left, : places.max() + 1][:, places]
+            same = (marks == marks[0]).all(axis=1)
+            numbers = raw[left[same], layout.start : layout.start + 8 * layout.size]
+            numbers = np.ascontiguousarray(numbers).view(layout.dtype).astype(float, copy=False)
+            yield first, np.array(rows)[left[same]], numbers
+            left = left[~same]
+
+
+def _identity_columns(first: Iterate) -> list[int]:
+    neighbours = [len(COLUMN) + len(LINK) * k + LINK.robot for k in range(len(first.links))]
+    return _IDENTITY + neighbours
+
+
+def _soundness(numbers: Matrix, serialized: NDArray, refused: Counter[str]) -> NDArray:
+    """Which messages of a uniform group `wire` accepts. A group with a fault is bisected."""
+    if len(numbers) <= FEW:
+        return np.array([_unpack(data, refused) is not None for data in serialized], dtype=bool)
+    if _are_all_sound(numbers, cdr.decode_layout(serialized[0]).sections):
+        return np.ones(len(numbers), dtype=bool)
+    halves = slice(len(numbers) // 2), slice(len(numbers) // 2, None)
+    return np.concatenate([_soundness(numbers[h], serialized[h], refused) for h in halves])
+
+
+def _are_all_sound(numbers: Matrix, sections: tuple[tuple[str, int], ...]) -> bool:
+    """Beside the checksum, `wire` asks only that each number lies in a range, or is whole.
+
+    So three messages stand for all: each column's least value, its greatest, and a fractional one.
+    """
+    least, greatest = numbers.min(axis=0), numbers.max(axis=0)
+    head = numbers[:, : sections[0][1] + sections[1][1]]
+    fractional = least.copy()
+    with np.errstate(invalid="ignore"):
+        rows = (head != np.rint(head)).argmax(axis=0)
+    fractional[: len(rows)] = head[rows, np.arange(len(rows))]
+    extremes = np.array([least, greatest, fractional])
+    extremes[:, COLUMN.checksum] = _checksums(extremes)
+    try:
+        for data in extremes:
+            wire.unpack_iterate(wire.Packet(sections, data))
+    except wire.RefusedError:
+        return False
+    return bool((numbers[:, COLUMN.checksum] == _checksums(numbers)).all())
+
+
+def _checksums(numbers: Matrix) -> list[int]:
+    blanked = numbers.copy()
+    blanked[:, COLUMN.checksum] = 0
+    return list(map(zlib.crc32, blanked))
 
 
 def _unpack(data: bytes, refused: Counter[str]) -> Iterate | None:
@@ -83,38 +145,3 @@ def _unpack(data: bytes, refused: Counter[str]) -> Iterate | None:
         refused[str(error)] += 1
         return None
     return iterate
-
-
-def _is_like_first(block: Block) -> NDArray:
-    neighbours = len(COLUMN) + len(LINK) * np.arange(len(block.first.links)) + LINK.robot
-    identity = block.data[:, [*_IDENTITY, *neighbours]]
-    return (identity == identity[0]).all(axis=1)
-
-
-def _sound_part(block: Block, refused: Counter[str]) -> Block:
-    sound = _is_plainly_sound(block)
-    for row in np.flatnonzero(~sound).tolist():
-        try:
-            block.iterate(row)
-            sound[row] = True
-        except wire.RefusedError as error:
-            refused[str(error)] += 1
-    return block.take(sound)
-
-
-def _is_plainly_sound(block: Block) -> NDArray:
-    data, first = block.data, block.first
-    fields = [*first.header, *(number for link in first.links for number in link)]
-    bounds = np.full(len(fields), LARGEST)
-    bounds[[COLUMN.state, COLUMN.origin]] = len(State), len(Origin)
-    bounds[len(COLUMN) + LINK.state :: len(LINK)] = len(LinkState)
-    head, is_real = data[:, : len(fields)], [isinstance(field, float) for field in fields]
-    with np.errstate(invalid="ignore"):
-        sound = ((head >= 0) & (head < bounds) & ((head == np.rint(head)) | is_real)).all(axis=1)
-        sound &= np.abs(data[:, len(fields) :]).max(axis=1) < LARGEST
-        sound &= (data[:, data.shape[1] - first.scales.size :] >= 0).all(axis=1)
-    stated = data[:, COLUMN.checksum].copy()
-    data[:, COLUMN.checksum] = 0
-    sound &= stated == [zlib.crc32(row) for row in data]
-    data[:, COLUMN.checksum] = stated
-    return sound

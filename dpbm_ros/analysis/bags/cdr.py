@@ -19,13 +19,14 @@ TEXT = "std_msgs/msg/String"
 _LITTLE_ENDIAN = b"\0\1\0\0"  # Fields are aligned from the end of these four bytes.
 
 
-class Layout(NamedTuple):
+class ArrayLayout(NamedTuple):
     """What precedes the numbers of a Float64MultiArray."""
 
     sections: tuple[tuple[str, int], ...]
     start: int  # of the numbers, in bytes
     size: int
     dtype: str
+    padding: list[int]  # the places of the bytes before them that may hold anything
 
 
 def encode_array(packet: Packet) -> bytes:
@@ -43,12 +44,14 @@ def encode_text(text: str) -> bytes:
     return _LITTLE_ENDIAN + _string(text)
 
 
-def decode_layout(data: bytes) -> Layout:
+def decode_layout(data: bytes) -> ArrayLayout:
     """The layout of a Float64MultiArray that anyone may have sent."""
     order, sections, at = _byte_order(data), [], 8
+    padding = [2, 3]
     try:
         for _ in range(struct.unpack_from(f"{order}I", data, 4)[0]):
             name, at = _read_string(data, at)
+            padding += range(at, at + -at % 4)
             at += -at % 4
             sections.append((name, struct.unpack_from(f"{order}I", data, at)[0]))
             at += 8
@@ -58,12 +61,13 @@ def decode_layout(data: bytes) -> Layout:
     start = at + 8 + (4 - at) % 8 * bool(size)
     if start + 8 * size > len(data):
         raise RefusedError("malformed")
-    return Layout(tuple(sections), start, size, f"{order}f8")
+    padding += range(at + 8, start)
+    return ArrayLayout(tuple(sections), start, size, f"{order}f8", padding)
 
 
 def decode_array(data: bytes) -> Packet:
     """The packet in a Float64MultiArray."""
-    sections, start, size, dtype = decode_layout(data)
+    sections, start, size, dtype, _ = decode_layout(data)
     return Packet(sections, np.frombuffer(data, dtype, size, start).astype(np.float64))
 
 

@@ -22,10 +22,10 @@ from dpbm_ros.monitor.track import LINK, link_reports
 from dpbm_ros.rosbag.reader import Bag
 from dpbm_ros.rosbag.records import Record
 
-KEPT_SIGHTINGS = 4096
+KEPT_TIMES = 4096
 
 
-class Sightings:
+class UpdateTimes:
     """When a bag first knew of each update, for an even sample of them."""
 
     def __init__(self) -> None:
@@ -37,24 +37,24 @@ class Sightings:
         news = 1 + np.flatnonzero((np.diff(updates) > 0) & (updates[1:] % self._stride == 0))
         for row in news:
             self.times.setdefault((boots[row], updates[row]), times[row])
-        while len(self.times) > KEPT_SIGHTINGS:
+        while len(self.times) > KEPT_TIMES:
             self._stride *= 2
             self.times = {key: t for key, t in self.times.items() if key[1] % self._stride == 0}
 
-    def least_lag(self, earlier: "Sightings") -> float:
+    def least_lag(self, earlier: "UpdateTimes") -> float:
         """How little these ever lag behind those."""
         shared = self.times.keys() & earlier.times.keys()
         return min((self.times[key] - earlier.times[key] for key in shared), default=math.inf)
 
 
-class Clock:
+class BagClock:
     """What one bag says of the time, in seconds since its `epoch`."""
 
     def __init__(self, bag: Bag) -> None:
         self.bag, self.epoch = bag, 0
         self.senders: set[Address] = set()
         self.boots: dict[int, float] = {}  # when each began
-        self.made, self.heard = Sightings(), Sightings()
+        self.made, self.heard = UpdateTimes(), UpdateTimes()
         for number, window in enumerate(windows(bag)):
             self.epoch = self.epoch if number else window.start
             for address, messages in window.iterates.items():
@@ -62,7 +62,7 @@ class Clock:
                     self.senders.add(address)
                     self._add(block)
 
-    def lead_over(self, other: "Clock") -> int | None:
+    def lead_over(self, other: "BagClock") -> int | None:
         """By how many nanoseconds this clock is ahead, if the bags have anything in common."""
         if shared := self.boots.keys() & other.boots.keys():
             lead = median(self.boots[boot] - other.boots[boot] for boot in shared)
@@ -74,7 +74,7 @@ class Clock:
         return self.epoch - other.epoch + round(lead * 1e9)
 
     def _add(self, block: Block) -> None:
-        data, boot = block.data, block.first.header.boot
+        data, boot = block.heads, block.first.header.boot
         began = float((block.times - data[:, COLUMN.clock]).min())
         self.boots[boot] = min(began, self.boots.get(boot, began))
         self.made.add(data[:, COLUMN.boot], data[:, COLUMN.updates], block.times)
@@ -86,15 +86,15 @@ def merged(bags: Sequence[Bag]) -> Iterator[Record]:
     """The messages of all, in time order. What several of them heard comes several times."""
     if len(bags) == 1:
         return iter(bags[0])
-    leads = _leads([Clock(bag) for bag in bags])
+    leads = _leads([BagClock(bag) for bag in bags])
     streams = [_shifted(bag, -leads.get(bag, 0)) for bag in bags]
     return heapq.merge(*streams, key=itemgetter(0))
 
 
-def _leads(clocks: Sequence[Clock]) -> dict[Bag, int]:
+def _leads(clocks: Sequence[BagClock]) -> dict[Bag, int]:
     left = [clock for clock in clocks if clock.senders]
     leads: dict[Bag, int] = {}
-    placed: list[Clock] = []
+    placed: list[BagClock] = []
     while left:
         group = [left.pop(0)]
         leads[group[0].bag] = 0
@@ -104,7 +104,7 @@ def _leads(clocks: Sequence[Clock]) -> dict[Bag, int]:
                     leads[clock.bag] = leads[known.bag] + lead
                     group.append(clock)
                     left.remove(clock)
-        _explain_strangers(placed, group)
+        _explain_unrelated(placed, group)
         placed += group
     for clock in clocks:
         if not clock.senders and placed:
@@ -114,7 +114,7 @@ def _leads(clocks: Sequence[Clock]) -> dict[Bag, int]:
     return leads
 
 
-def _explain_strangers(placed: Sequence[Clock], group: Sequence[Clock]) -> None:
+def _explain_unrelated(placed: Sequence[BagClock], group: Sequence[BagClock]) -> None:
     for known in placed:
         for clock in group:
             if known.senders & clock.senders:

@@ -15,22 +15,29 @@ from dpbm_ros.protocol.messages import LinkState, State, Verdict
 from dpbm_ros.protocol.stream import OVERTAKEN
 from dpbm_ros.rosbag.reader import printable
 
-NOBODY_SILENT = -math.inf  # a time at which every robot's last word is fresh
+NOBODY_SILENT = -math.inf  # a time at which every robot's last message is fresh
+ALL_BAGS = "Give dpbm analyze every robot's bag at once."
 
 
 def verdict_on(run: RecordedRun, roster: Roster) -> tuple[Verdict, float]:
     """The monitor's verdict, or else the one that it would have given; and the time it is for."""
-    if run.monitor.verdict:
-        return run.monitor.verdict, run.monitor.verdict_at
+    if verdict := run.monitor.verdict:
+        if verdict.status == "converged" and (lacking := unrecorded(run, roster)):
+            reason = (
+                f"The recording lacks {listed(lacking)}, so it cannot show that the fleet "
+                "converged, as its monitor said."
+            )
+            verdict = Verdict("interrupted", reason, ALL_BAGS)
+        return verdict, run.monitor.verdict_at
     config = run.config or _likely_config(roster)
     # Robots are switched off one by one after a trial, and their bags end at different times.
     phase, verdict, troubles = judge(config, roster, NOBODY_SILENT)
     if phase == Phase.DONE and not troubles:
         return verdict, NOBODY_SILENT
     phase, verdict, _ = judge(config, roster, run.end)
-    if phase != Phase.DONE and (unrecorded := _unrecorded(roster)):
-        reason = f"The recording lacks {listed(unrecorded)}, so it cannot tell how the run ended."
-        verdict = Verdict("interrupted", reason, "Give dpbm analyze every robot's bag at once.")
+    if phase != Phase.DONE and (lacking := unrecorded(run, roster)):
+        reason = f"The recording lacks {listed(lacking)}, so it cannot tell how the run ended."
+        verdict = Verdict("interrupted", reason, ALL_BAGS)
     elif phase == Phase.BUSY:
         verdict = verdict._replace(reason=f"The recording ends mid-run. {verdict.reason}".strip())
     return verdict, run.end
@@ -58,16 +65,22 @@ def caveats(run: RecordedRun, result: Result) -> list[str]:
     return notes + _refusals(run)
 
 
-def _unrecorded(roster: Roster) -> list[str]:
-    """The robots that are missing from the bags, if a neighbour has heard any of them."""
+def unrecorded(run: RecordedRun, roster: Roster) -> list[str]:
+    """The robots that the bags lack, although the monitor or a neighbour heard them."""
+    names = roster.graph.names
+    if verdict := run.monitor.verdict:
+        if verdict.status == "converged":  # then all were there to the end
+            members = roster.members(run.monitor.verdict_at)
+            return [name for i, name in enumerate(names) if i not in members]
+        return [n for i, n in enumerate(names) if i not in roster.latest and n in verdict.updates]
     links = [link for iterate in roster.latest.values() for link in iterate.links]
     if not any(link.state == LinkState.UP and link.robot not in roster.latest for link in links):
         return []
-    return [name for i, name in enumerate(roster.graph.names) if i not in roster.latest]
+    return [name for i, name in enumerate(names) if i not in roster.latest]
 
 
 def _likely_config(roster: Roster) -> Config:
-    """Those settings that the verdict depends on, as far as the robots' messages betray them."""
+    """Those settings that the verdict depends on, as far as the robots' messages show them."""
     headers = [iterate.header for iterate in roster.latest.values()]
     settled = max((h.residual for h in headers if h.state == State.SETTLED), default=0.0)
     tolerance = 10.0 ** math.ceil(math.log10(settled)) if settled else RunSettings.tolerance

@@ -1,6 +1,6 @@
 """What a bag holds, without an analysis of it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -24,8 +24,16 @@ def recorded_settings(path: str | Path) -> dict[str, Any]:
     for _, (name, type_name, _), data in bag:
         if type_name == cdr.TEXT and name.endswith(f"/{wire.ROBOT_TOPICS[Status]}"):
             with suppress(wire.RefusedError):
-                return dict(wire.from_text(Status, cdr.decode_text(data)).settings)
+                return as_recorded(wire.from_text(Status, cdr.decode_text(data)).settings)
     raise InputError(
         f"{path} has no /<fleet>/<robot>/status message, which would give the fleet's settings. "
         + bag.contents()
     )
+
+
+def as_recorded(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings in a status. A version that did not state `algorithm.metric` had none."""
+    document = dict(settings)
+    if isinstance(algorithm := document.get("algorithm"), dict):
+        document["algorithm"] = {**algorithm, "metric": algorithm.get("metric", "none")}
+    return document

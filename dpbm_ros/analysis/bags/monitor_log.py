@@ -1,10 +1,13 @@
 """What a run's monitor published, if one was running."""
 
 import math
+from collections import deque
 
 from dpbm_ros.monitor.measurements import EvenSample
 from dpbm_ros.monitor.monitor import KEPT_METRICS
 from dpbm_ros.protocol.messages import Metrics, Probe, Verdict
+
+BACKLOG_METRICS = 400  # the most that a monitor keeps for a recorder that starts, or restarts
 
 
 class MonitorLog:
@@ -19,6 +22,7 @@ class MonitorLog:
         self._started = math.inf  # the first monitor, on the bag's clock
         self._origin: float | None = None
         self._shift = self._heard_at = 0.0
+        self._recent: deque[str] = deque(maxlen=BACKLOG_METRICS)  # as text, since NaN != NaN
 
     def add(self, message: Probe | Metrics | Verdict, now: float) -> None:
         """Take in a message at this time of the bag."""
@@ -39,6 +43,9 @@ class MonitorLog:
         last, started = self.latest, now - metrics.time
         if not math.isfinite(started) or (last and metrics.time == last.time):
             return
+        if (text := repr(metrics)) in self._recent:
+            return
+        self._recent.append(text)
         is_earlier = last and metrics.time < last.time
         if last and started > self._heard_at and (is_earlier or self.verdict):
             self._shift = started - self.origin(started)

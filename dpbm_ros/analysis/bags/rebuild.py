@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from dpbm_ros.analysis.bags.blocks import COLUMN, Block
-from dpbm_ros.analysis.bags.ending import caveats, verdict_on
+from dpbm_ros.analysis.bags.ending import caveats, unrecorded, verdict_on
 from dpbm_ros.analysis.bags.recorded_run import RecordedRun
 from dpbm_ros.analysis.bags.recording import LOOKAHEAD, Recording
 from dpbm_ros.config.file import to_document
@@ -73,7 +73,10 @@ class Rebuild:
         x, metrics = monitor.probe.x if monitor.probe else np.empty(0), self._metrics
         apart = monitor.latest.consensus_error if monitor.latest else None
         if last := self._measure(now):
-            x, apart = last.probe.x, last.metrics.consensus_error
+            if not unrecorded(run, roster):
+                x, apart = last.probe.x, last.metrics.consensus_error
+            elif not x.size:  # a part of the fleet says nothing of its consensus
+                x = last.probe.x
             metrics = [*metrics, last.metrics._replace(time=run.end - self._origin)]
         objective = monitor.latest.objective if monitor.latest else math.nan
         return Result(
@@ -91,7 +94,7 @@ class Rebuild:
     def _counted(self, block: Block) -> Block:
         """Without the rounds repeated for a neighbour, and without what the verdict is not on."""
         run, header, times = self._run, block.first.header, block.times
-        updates, before = block.data[:, COLUMN.updates], self._roster.latest.get(header.robot)
+        updates, before = block.heads[:, COLUMN.updates], self._roster.latest.get(header.robot)
         done = before.header.updates if before and before.header.boot == header.boot else -1
         counts = updates >= np.maximum.accumulate(np.maximum(updates, done))
         if verdict := run.monitor.verdict:

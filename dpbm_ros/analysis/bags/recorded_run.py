@@ -7,12 +7,13 @@ from functools import lru_cache
 import numpy as np
 
 from dpbm_ros.analysis.bags.blocks import COLUMN, Block
+from dpbm_ros.analysis.bags.messages import as_recorded
 from dpbm_ros.analysis.bags.monitor_log import MonitorLog
 from dpbm_ros.config.file import load_config
 from dpbm_ros.config.graph import Graph
 from dpbm_ros.config.settings import Config
 from dpbm_ros.errors import InputError
-from dpbm_ros.protocol.fingerprint import fingerprint
+from dpbm_ros.protocol.fingerprint import fingerprints
 from dpbm_ros.protocol.messages import Status
 
 BACKLOG = 1.0  # seconds in which a recorder catches up with a robot that it has just found
@@ -20,7 +21,7 @@ LATE = 0.05  # seconds
 
 
 class RecordedRun:
-    """Who took part, what they said in words, and how far each one's iterates have been read."""
+    """Who took part, their statuses, and how far each one's iterates have been read."""
 
     def __init__(self, fingerprint: int) -> None:
         self.fingerprint = fingerprint
@@ -30,7 +31,7 @@ class RecordedRun:
         self.senders: dict[int, str] = {}
         self.count = 0  # of iterates
         self.end = 0.0  # the time of the last
-        self.twins: set[str] = set()  # names that two robots used at once
+        self.duplicates: set[str] = set()  # names that two robots used at once
         self.replaced_at: dict[int, float] = {}  # by boot: when its robot's next was first heard
         self._size = 0
         self._last_seq: dict[int, float] = {}  # by boot
@@ -44,7 +45,7 @@ class RecordedRun:
         return tuple(self.senders.get(i, f"robot #{i}") for i in range(self._size))
 
     def accept(self, blocks: Iterable[tuple[str, Block]]) -> list[Block]:
-        """Of one window's blocks and their senders, the news: each message once, and in order."""
+        """Of one window's blocks and their senders, each new message once, and in order."""
         accepted = []
         for name, block in sorted(blocks, key=lambda named: named[1].times[0]):
             header = block.first.header
@@ -55,13 +56,13 @@ class RecordedRun:
             boot, heard_at = self._latest.get(header.robot, (header.boot, -np.inf))
             is_alone = (block.times >= heard_at) | (boot == header.boot)
             if (~is_alone).sum() > 2:
-                self.twins.add(name)
+                self.duplicates.add(name)
             if is_alone.any():
                 block = block.take(is_alone)
                 if header.boot not in self._last_seq:
                     block = _without_backlog(block, heard_at)
                 accepted.append(block)
-                self._last_seq[header.boot] = block.data[-1, COLUMN.seq]
+                self._last_seq[header.boot] = block.heads[-1, COLUMN.seq]
                 self._latest[header.robot] = header.boot, block.times[-1]
                 self.replaced_at[boot] = block.times[0]
                 self.replaced_at[header.boot] = np.inf
@@ -70,23 +71,23 @@ class RecordedRun:
         return accepted
 
 
-def described(status: Status) -> tuple[int, Config] | None:
-    """The fingerprint and the settings in a status, unless this version cannot read them."""
+def described(status: Status) -> tuple[frozenset[int], Config] | None:
+    """The fingerprints that a status allows, and its settings, if this version can read them."""
     return _described(json.dumps(status.settings))
 
 
 @lru_cache(maxsize=256)
-def _described(settings: str) -> tuple[int, Config] | None:
+def _described(settings: str) -> tuple[frozenset[int], Config] | None:
     try:
-        config = load_config(json.loads(settings))
+        config = load_config(as_recorded(json.loads(settings)))
     except InputError:
         return None
-    return fingerprint(config, Graph.of(config)), config
+    return fingerprints(config, Graph.of(config)), config
 
 
 def _in_order(block: Block, after: float) -> Block:
     """By sequence number, each at the first time that it or a later one was heard."""
-    numbers = block.data[:, COLUMN.seq]
+    numbers = block.heads[:, COLUMN.seq]
     if numbers[0] > after and (np.diff(numbers) > 0).all():
         return block
     unique, rows = np.unique(numbers, return_index=True)
@@ -96,7 +97,7 @@ def _in_order(block: Block, after: float) -> Block:
 
 def _without_backlog(block: Block, earliest: float) -> Block:
     """A recorder gets a robot's earlier messages all at once: the robot's clock spaces them out."""
-    times, clocks = block.times, block.data[:, COLUMN.clock]
+    times, clocks = block.times, block.heads[:, COLUMN.clock]
     is_early = times < times[0] + BACKLOG
     sent = np.maximum(clocks + (times - clocks)[is_early].min(), earliest)
     times = np.where(is_early & (sent < times - LATE), sent, times)

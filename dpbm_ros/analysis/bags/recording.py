@@ -9,7 +9,7 @@ from dpbm_ros.analysis.bags import cdr
 from dpbm_ros.analysis.bags.blocks import FOREIGN, Block, decode_blocks
 from dpbm_ros.analysis.bags.clocks import merged
 from dpbm_ros.analysis.bags.recorded_run import RecordedRun, described
-from dpbm_ros.analysis.bags.windows import Address, Window, windows
+from dpbm_ros.analysis.bags.windows import Address, TimeWindow, windows
 from dpbm_ros.errors import InputError
 from dpbm_ros.monitor.monitor import LAST_ANSWER_TIME
 from dpbm_ros.notices import listed
@@ -24,7 +24,7 @@ Stretch = tuple[RecordedRun, list[Block]]
 
 
 class Recording:
-    """Yields each run's blocks, a stretch of time at once, when its words are known beyond it."""
+    """Yields each run's blocks a window at a time, once the monitor's later messages are read."""
 
     def __init__(self, paths: Sequence[str | Path], fleet: str | None = None) -> None:
         self.bags = [Bag(path) for path in dict.fromkeys(paths)]
@@ -41,7 +41,7 @@ class Recording:
         for number, window in enumerate(windows(merged(self.bags))):
             self._epoch = self._epoch if number else window.start
             held.append((window.end, self._read_iterates(window)))
-            self._read_words(window)
+            self._read_others(window)
             window.iterates.clear()
             while held and (len(held) > HELD_WINDOWS or window.end - held[0][0] > LOOKAHEAD * 1e9):
                 yield from held.popleft()[1]
@@ -66,25 +66,25 @@ class Recording:
                 f"{sum(other.count for other in others)} iterates of {listed(names)} are from "
                 "another problem or graph, and were left out."
             )
-        if run.twins:
-            notes.append(f"Two robots ran at once as {listed(sorted(run.twins))}.")
+        if run.duplicates:
+            notes.append(f"Two robots ran at once as {listed(sorted(run.duplicates))}.")
         return notes
 
     def _refusals(self) -> list[str]:
         causes = {cause: count for cause, count in self._refused.items() if cause != FOREIGN}
         return [f"Iterates left out as {cause}: {count}." for cause, count in causes.items()]
 
-    def _read_iterates(self, window: Window) -> list[Stretch]:
+    def _read_iterates(self, window: TimeWindow) -> list[Stretch]:
         found = defaultdict(list)
         for address, messages in window.iterates.items():
             if self._is_wanted(address):
                 for block in decode_blocks(messages, self._epoch, self._refused):
-                    self._settle_on(address.fleet)
+                    self._choose_fleet(address.fleet)
                     run = self._run(block.first.header.fingerprint)
                     found[run].append((printable(address.robot), block))
         return [(run, news) for run, named in found.items() if (news := run.accept(named))]
 
-    def _read_words(self, window: Window) -> None:
+    def _read_others(self, window: TimeWindow) -> None:
         statuses = {}
         for time, address, data in window.others:
             if address.kind is Status:
@@ -96,9 +96,9 @@ class Recording:
             with suppress(wire.RefusedError):
                 status = wire.from_text(Status, cdr.decode_text(data))
                 if self._is_wanted(address) and (description := described(status)):
-                    run = self._run(description[0])
-                    run.config = description[1]
-                    run.statuses[address.robot] = status._replace(problem=printable(status.problem))
+                    status = status._replace(problem=printable(status.problem))
+                    for run in map(self._run, description[0]):
+                        run.config, run.statuses[address.robot] = description[1], status
 
     def _hear_monitor(self, address: Address, data: bytes, now: float) -> None:
         message: Probe | Metrics | Verdict
@@ -116,7 +116,7 @@ class Recording:
     def _is_wanted(self, address: Address) -> bool:
         return not self._is_chosen or address.fleet == self._fleet
 
-    def _settle_on(self, fleet: str) -> None:
+    def _choose_fleet(self, fleet: str) -> None:
         self._fleet = self._fleet or fleet
         if fleet != self._fleet:
             raise InputError(

@@ -25,7 +25,7 @@ class Address(NamedTuple):
 
 
 @dataclass
-class Window:
+class TimeWindow:
     """Times are in nanoseconds."""
 
     start: int
@@ -36,14 +36,14 @@ class Window:
     others: list[tuple[int, Address, bytes]] = field(default_factory=list)
 
 
-def windows(records: Iterable[Record]) -> Iterator[Window]:
+def windows(records: Iterable[Record]) -> Iterator[TimeWindow]:
     """Each holds about WINDOW_BYTES."""
     window, room = None, 0
     for time, topic, data in records:
         if (address := _address(topic)) is None:
             continue
         if window is None:
-            window, room = Window(time), WINDOW_BYTES
+            window, room = TimeWindow(time), WINDOW_BYTES
         if address.kind is Iterate:
             window.iterates[address].append((time, data))
         else:
