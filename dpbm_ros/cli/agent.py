@@ -1,6 +1,7 @@
 """`dpbm agent`."""
 
 from argparse import ArgumentParser, Namespace
+from pathlib import Path
 
 from dpbm_ros.cli.options import (
     accept_ros_args,
@@ -39,20 +40,22 @@ def main(arguments: Namespace) -> int:
     config = config_from(arguments)
     names = known_robots(config, arguments.robot)
     with needing_ros():
-        from dpbm_ros.ros.agents import board, record_robots, serve_robots
+        from dpbm_ros.ros.agents import make_robots, record_robots, serve_robots
         from dpbm_ros.ros.local.plan import planned_shards
         from dpbm_ros.ros.session import Session
     shards = planned_shards(arguments.local, names) if local else load_samples(config, names)
     if not local:
         ignored = ["The network section applies only to a fleet on one machine."]
         print_notes(notes_of(shards) + ignored * (config.network != NetworkSettings()))
-    robots = board(config, names, shards, local)
+    robots = make_robots(config, names, shards, local)
     del shards  # each loss has its own copy
     go_on = go_on or GoOn(arguments.parent)
     with Session(arguments.ros_args) as session:
         if config.run.record and not local:
-            from dpbm_ros.analysis.runs import claim_folder_for
+            from dpbm_ros.analysis.output import claim_folder
 
-            record_robots(session, robots, claim_folder_for(config, arguments.out) / "bag")
+            # A robot overwrites nothing: after a restart, its bag goes on in a new file.
+            folder = claim_folder(arguments.out, Path(config.source).stem, outputs=())
+            record_robots(session, robots, folder / "bag")
         serve_robots(session, robots, go_on, local)
-    return int(any(robot.agent.problem for robot in robots))
+    return int(any(robot.failure for robot in robots))

@@ -6,25 +6,28 @@ from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
-from dpbm_ros.agent.onboard import Onboard
+from dpbm_ros.agent.runtime import RobotRuntime
 from dpbm_ros.config.costs import Shards
 from dpbm_ros.config.graph import Graph
 from dpbm_ros.config.settings import Config
 from dpbm_ros.ros.agent_node import AgentNode
 from dpbm_ros.ros.local.testbed import Testbed
+from dpbm_ros.ros.recorder import RecorderNode
 from dpbm_ros.ros.session import Session
 
 LOCAL_WAIT = 300.0  # seconds for neighbours that are known to be starting on this machine
 
 
-def board(config: Config, names: Sequence[str], shards: Shards, local: bool) -> list[Onboard]:
+def make_robots(
+    config: Config, names: Sequence[str], shards: Shards, local: bool
+) -> list[RobotRuntime]:
     """The robots of this process."""
     graph, wait = Graph.of(config), LOCAL_WAIT if local else 0.0
-    return [Onboard(config, graph, graph.names.index(name), shards, wait) for name in names]
+    return [RobotRuntime(config, graph, graph.names.index(name), shards, wait) for name in names]
 
 
 def serve_robots(
-    session: Session, robots: Sequence[Onboard], go_on: Callable[[], bool], local: bool = False
+    session: Session, robots: Sequence[RobotRuntime], go_on: Callable[[], bool], local: bool = False
 ) -> None:
     """Run their nodes while `go_on`. Those of a `local` fleet run on a Testbed."""
     nodes = []
@@ -37,10 +40,8 @@ def serve_robots(
         session.spin_while(go_on)
 
 
-def record_robots(session: Session, robots: Sequence[Onboard], folder: Path) -> None:
+def record_robots(session: Session, robots: Sequence[RobotRuntime], folder: Path) -> None:
     """Record these robots and their neighbours: all that a replay of their updates needs."""
-    from dpbm_ros.ros.recorder import RecorderNode
-
     config, graph = robots[0].config, robots[0].graph
     heard = {j for robot in robots for j in (robot.index, *graph.neighbours(robot.index))}
     names = [graph.names[j] for j in sorted(heard)]
@@ -53,7 +54,7 @@ def _keeping_alive(nodes: Sequence[AgentNode]) -> Iterator[None]:
     done = threading.Event()
 
     def beat() -> None:
-        while not done.wait(nodes[0].robot.agent.outbox.interval / 2):
+        while not done.wait(nodes[0].robot.heartbeat_interval / 2):
             for node in nodes:
                 node.keep_alive()
 

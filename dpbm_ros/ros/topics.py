@@ -13,17 +13,34 @@ from rclpy.node import Node
 from rclpy.publisher import Publisher
 from rclpy.qos import QoSProfile
 from rclpy.subscription import Subscription
+from rclpy.waitable import Waitable
 
 from dpbm_ros.protocol.wire import FLEET_TOPICS, ROBOT_TOPICS, RefusedError
 from dpbm_ros.ros.conversion import from_ros, ros_type
 
+EVENT_PERIOD = 1.0  # seconds between looks at the QoS events
+EVENT_LOOK = 0.05  # and how long one lasts: enough for an executor to wait once and report
 
-class _NeverScheduled(ReentrantCallbackGroup):
+
+class _EventsOnly(ReentrantCallbackGroup):
+    """Keeps endpoints out of the wait set, and lets their QoS events in now and then.
+
+    rclpy logs an incompatible QoS or type through these events. They stay ready until they are
+    taken, and there are two for each endpoint, which would slow every wake-up.
+    """
+
+    _opened_at = -EVENT_PERIOD
+
     def can_execute(self, entity: object) -> bool:
-        return False
+        if not isinstance(entity, Waitable):
+            return False
+        now = time.monotonic()
+        if now - self._opened_at > EVENT_PERIOD:
+            self._opened_at = now
+        return now - self._opened_at < EVENT_LOOK
 
 
-_UNSCHEDULED = _NeverScheduled()
+_UNSCHEDULED = _EventsOnly()
 
 
 def topic_of(kind: type, robot: str = "") -> str:
@@ -32,7 +49,7 @@ def topic_of(kind: type, robot: str = "") -> str:
 
 
 def advertise(node: Node, message_type: type, topic: str, qos: QoSProfile) -> Publisher:
-    """A publisher."""
+    """A publisher that adds nothing to the executor's work."""
     return node.create_publisher(message_type, topic, qos, callback_group=_UNSCHEDULED)
 
 

@@ -4,7 +4,6 @@ import array
 import math
 import re
 from collections.abc import Iterator
-from contextlib import suppress
 from types import SimpleNamespace
 from typing import Any
 
@@ -31,19 +30,18 @@ class Field:
     def of(self, message: Any) -> float:
         """Its value: in seconds for a time, and NaN if an array is too short to hold it."""
         value = message
-        with suppress(AttributeError, TypeError):
-            for step in self._steps:
-                if isinstance(step, str):
-                    value = getattr(value, step)
-                elif not isinstance(value, _ARRAYS):
-                    raise TypeError
-                elif step < len(value):
-                    value = value[step]
-                else:
+        for step in self._steps:
+            if isinstance(step, int) and isinstance(value, _ARRAYS):
+                if step >= len(value):
                     return math.nan
-            if (number := _number(value)) is not None:
-                return number
-        raise self.missing_from(message)
+                value = value[step]
+            elif step in _member_names(value):
+                value = getattr(value, str(step))
+            else:
+                raise self.missing_from(message)
+        if (number := _number(value)) is None:
+            raise self.missing_from(message)
+        return number
 
     def missing_from(self, message: Any) -> InputError:
         """The error that lists the numbers which this message has instead."""

@@ -22,6 +22,7 @@ _PACKAGES = {
             if name not in ("Bool", "Char")
         },
         "ColorRGBA": "float32 r, float32 g, float32 b, float32 a",
+        "Empty": "",
         "Header": "builtin_interfaces/Time stamp, string frame_id",
         "MultiArrayDimension": "string label, uint32 size, uint32 stride",
         "MultiArrayLayout": "std_msgs/MultiArrayDimension[] dim, uint32 data_offset",

@@ -1,9 +1,10 @@
 """Writes a rosbag2 bag in MCAP, which is readable up to its last flush whatever happens."""
 
+import fcntl
 import os
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from dpbm_ros.errors import InputError
@@ -21,13 +22,17 @@ class Writer:
         self._channels: dict[tuple[str, str], int] = {}  # by topic and type
         self._profiles: dict[int, str] = {}  # by channel
         self.path = folder
-        with self._explaining_errors():
+        with self._explaining_errors(), ExitStack() as held:
             folder.mkdir(parents=True, exist_ok=True)
+            lock = os.open(folder, os.O_RDONLY)
+            held.callback(os.close, lock)
+            _lock(lock, folder)
             taken = [re.search(r"_(\d+)\.(mcap|db3)", file.name) for file in folder.iterdir()]
             number = max((int(match[1]) + 1 for match in taken if match), default=0)
             self.path = folder / f"{folder.name}_{number}.mcap"
             self._file = self.path.open("xb")
             self._mcap = McapWriter(self._file)
+            self._held = held.pop_all()
 
     def add_topic(self, topic: str, type_name: str, offered: Sequence[Qos] = ()) -> int:
         """Declare a topic of a standard type, with the QoS of each of its publishers."""
@@ -55,7 +60,7 @@ class Writer:
         """Finish the file with its index, and enter it in metadata.yaml."""
         if self._file.closed:
             return
-        with self._explaining_errors():
+        with self._explaining_errors(), self._held:
             with self._file:
                 self._mcap.finish()
             topics = [
@@ -70,3 +75,15 @@ class Writer:
             yield
         except OSError as error:
             raise InputError(f"{self.path}: cannot be written ({error.strerror}).") from None
+
+
+def _lock(descriptor: int, folder: Path) -> None:
+    """A bag's files follow one another in time, so it has one writer. A kill frees the lock."""
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        raise InputError(
+            f"{folder} is being recorded by another process. Choose another folder with --out."
+        ) from None
+    except OSError:
+        pass  # not every file system has locks

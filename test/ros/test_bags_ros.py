@@ -6,6 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
+import yaml
 from lab import outcome, wait_for
 from recordings import FAULTS, ROBOTS, write_fleet
 
@@ -15,6 +16,7 @@ from dpbm_ros.analysis.replay.check import check
 from dpbm_ros.analysis.replay.source import Replay
 from dpbm_ros.cli.main import main
 from dpbm_ros.errors import InputError
+from dpbm_ros.rosbag import read_fields
 
 pytestmark = pytest.mark.ros
 
@@ -110,3 +112,58 @@ def test_each_robot_s_killed_recorder_loses_under_two_seconds_and_the_bags_merge
         except InputError as error:
             assert "is cut short" in str(error)
     assert partial >= 25
+
+
+def durabilities(bag):
+    """Of each topic's publishers, as rmw numbers them."""
+    listing = yaml.safe_load((bag / "metadata.yaml").read_text())["rosbag2_bagfile_information"]
+    topics = [entry["topic_metadata"] for entry in listing["topics_with_message_count"]]
+    return {
+        topic["name"]: [qos["durability"] for qos in yaml.safe_load(topic["offered_qos_profiles"])]
+        for topic in topics
+    }
+
+
+def test_one_robot_records_the_others_and_goes_on_after_a_kill(lab):
+    fleet = write_fleet(lab.folder, ENDLESS | {"fleet.robots": ROBOTS[:3]})
+    lab.dpbm("agent", fleet, "--robot", "bee", "cat", "--set", "run.record=false")
+    command, bag = ("agent", fleet, "--robot", "ant", "--out", "out"), lab.folder / "out/bag"
+    first = lab.dpbm(*command)
+    wait_for_updates(bag, 10)
+    first.kill()
+    before, second = (bag / "bag_0.mcap").read_bytes(), lab.dpbm(*command)
+    wait_for_updates(bag / "bag_1.mcap", 10)
+    assert second.stop() == 0
+    assert "incompatible" not in first.output + second.output
+    assert (bag / "bag_0.mcap").read_bytes() == before
+
+    summary = analyze([bag])[0].history.summary()
+    assert (len(summary.robots), summary.event_counts["restarted"]) == (3, 1)
+    replayed = check(Replay([bag], fleet, []))
+    assert replayed.mismatch is None
+    stored = durabilities(bag)
+    assert [stored[f"/site/team/{name}/iterate"] for name in ROBOTS[:3]] == [[1], [2], [2]]
+
+
+def test_the_recorder_follows_a_publisher_that_offers_less_and_the_mismatch_is_logged(lab, peer):
+    from rclpy.qos import qos_profile_sensor_data
+    from std_msgs.msg import Float64, Float64MultiArray
+
+    from dpbm_ros.ros import qos
+
+    fleet, bag = write_fleet(lab.folder, ENDLESS), lab.folder / "out/bag"
+    agent = lab.dpbm("agent", fleet, "--robot", "ant", "--out", "out")
+    topic = "/site/team/objective"
+
+    def is_recorded(value):
+        with suppress(InputError):
+            return value in read_fields(bag, topic).values
+
+    latched = peer.node.create_publisher(Float64, topic, qos.LATCHED)
+    latched.publish(Float64(data=1.0))
+    peer.wait_for(lambda: is_recorded(1), "the latched message")
+    sensor = peer.node.create_publisher(Float64, topic, qos_profile_sensor_data)
+    peer.wait_for(lambda: sensor.publish(Float64(data=2.0)) or is_recorded(2), "the other")
+
+    peer.node.create_subscription(Float64MultiArray, "/site/team/ant/estimate", print, qos.LATCHED)
+    agent.wait_to_say("ant/estimate', requesting incompatible QoS")
