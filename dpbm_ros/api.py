@@ -26,6 +26,6 @@ def simulate(
     run = Run(load_config(fleet, overrides))
     if out is not None:
         run.claim_folder(Path(out))
-    result = run.with_gaps(run.simulate())
+    result = run.explain(run.with_gaps(run.simulate()))
     run.save(result)
     return result

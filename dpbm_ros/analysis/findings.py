@@ -20,7 +20,7 @@ class Finding(NamedTuple):
 
 
 def findings(history: History) -> list[Finding]:
-    """The slowest robot, the worst link, and the bounds D and B."""
+    """The slowest robot, the worst link, and how far the robots were out of step."""
     summary = history.summary()
     if not summary.periods:
         return []
@@ -74,12 +74,12 @@ def _slowness(summary: Summary) -> float:
 def _slowest_robot(summary: Summary, names: tuple[str, ...]) -> Finding:
     robot, period = next(iter(summary.periods.items()))
     if laggard(summary) is None:
-        detail = f"The slowest, {names[robot]}, needed {period:.3g} s for an update."
+        detail = f"The slowest, {names[robot]}, updated every {period:.3g} s."
         return Finding("Slowest robot", "None stands out", detail)
     return Finding(
         "Slowest robot",
         names[robot],
-        f"It needed {period:.3g} s for an update, {_slowness(summary):.1f} times as long as others."
+        f"It updated every {period:.3g} s, {_slowness(summary):.1f} times the others' interval."
         + " In lock step they all wait for it." * summary.lock_step,
         "Check its load, or make its updates cheaper with algorithm.batch_size.",
     )
@@ -100,21 +100,22 @@ def _worst_link(summary: Summary, names: tuple[str, ...]) -> Finding:
 
 def _bounds(summary: Summary, names: tuple[str, ...]) -> list[Finding]:
     if summary.lock_step:
-        delay = "Every update used its neighbours' values of the round before."
-        gap = "Every robot updated in every round."
-    else:
-        most = max(link.most_stale for link in summary.links)
-        delay = (
-            f"Counted in updates of the whole fleet. At worst a value was used "
-            f"{summary.max_delay_seconds:.3g} s after it had been replaced, "
-            f"and a robot lacked {most} of a neighbour's updates."
+        detail = (
+            "Every robot updated in every round, from its neighbours' values of the one before."
         )
-        robot = max(summary.robots, key=lambda i: round(summary.robots[i].longest_gap, 9))
-        gap = (
-            f"The most updates that the fleet made between two of one robot. The longest wait "
-            f"was {summary.robots[robot].longest_gap:.3g} s, on {names[robot]}."
-        )
+        return [Finding("Largest delay", "None: lock step", detail)]
+    most = max(link.most_stale for link in summary.links)
+    robot = max(summary.robots, key=lambda i: round(summary.robots[i].longest_gap, 9))
     return [
-        Finding("Largest delay", f"D = {summary.max_delay}", delay),
-        Finding("Largest update gap", f"B = {summary.max_gap}", gap),
+        Finding(
+            "Largest delay",
+            f"{summary.max_delay_seconds:.3g} s",
+            "The longest that a robot used a neighbour's value after it had been replaced. "
+            f"At worst a robot lacked {most} of a neighbour's updates.",
+        ),
+        Finding(
+            "Largest update gap",
+            f"{summary.robots[robot].longest_gap:.3g} s",
+            f"The longest time between two updates of a running robot, on {names[robot]}.",
+        ),
     ]

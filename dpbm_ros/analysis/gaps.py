@@ -1,52 +1,73 @@
 """The true gaps of a run, wherever all the data are at hand."""
 
 import math
+import time
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
+from dpbm_ros.analysis.guard import guarded
+from dpbm_ros.config.settings import Config
 from dpbm_ros.core.contracts import Vector
 from dpbm_ros.errors import LossError
 from dpbm_ros.monitor.result import Reference, Result, Snapshot
-from dpbm_ros.problems.catalog import LocalCost
+from dpbm_ros.problems.catalog import LocalCost, objective
 from dpbm_ros.problems.reference import solve_centrally
+
+__all__ = ["LEAST_SECONDS", "Optimum", "measured", "objective", "optimum_of", "with_gaps"]
 
 # The worst gap needs every robot's loss at every robot's iterate. Work is counted in samples.
 CALL_WORK = 2000
 WORK = 1e8
 MOST_WORK = 1e9
+# The least CPU time that a central solve is given. A small problem needs a tenth of it, so that
+# its result does not depend on the clock.
+LEAST_SECONDS = 3.0
+
+Optimum = tuple[Vector, float]  # x* and F*
 
 
-def objective(costs: Sequence[LocalCost], x: Vector) -> float:
-    """F(x)."""
-    return math.fsum(cost.loss.value(x) + cost.regularizer.value(x) for cost in costs) / len(costs)
-
-
-def optimum_of(costs: Sequence[LocalCost]) -> tuple[Vector, float] | None:
-    """x* and F*, if the central solve can vouch for them."""
+def optimum_of(
+    costs: Sequence[LocalCost], seconds: float = 20.0, guess: Vector | None = None
+) -> Optimum | None:
+    """x* and F*, if the central solve can vouch for them in this much CPU time."""
+    losses, regularizers = [c.loss for c in costs], [c.regularizer for c in costs]
     try:
-        return solve_centrally([cost.loss for cost in costs], [cost.regularizer for cost in costs])
+        return solve_centrally(losses, regularizers, seconds, guess)
     except LossError:
         return None
 
 
-def with_gaps(
-    result: Result, costs: Sequence[LocalCost], optimum: tuple[Vector, float] | None = None
+def with_gaps(result: Result, config: Config, costs: Sequence[LocalCost], seconds: float) -> Result:
+    """The result, measured against a central solve if that succeeds in this much CPU time."""
+    deadline = time.thread_time() + seconds
+    optimum = optimum_of(costs, seconds, result.x) if _is_whole(result, costs) else None
+    return measured(result, config, costs, optimum, deadline) if optimum else result
+
+
+def measured(
+    result: Result,
+    config: Config,
+    costs: Sequence[LocalCost],
+    optimum: Optimum,
+    deadline: float = math.inf,
 ) -> Result:
-    """The result with its reference, unless a robot is missing from it or F* is unknown."""
-    if not result.snapshots or len(result.snapshots[-1].iterates) < len(costs):
+    """The result with its reference, and not `converged` if that contradicts it."""
+    if not _is_whole(result, costs):
         return result
-    if not (optimum := optimum or optimum_of(costs)):
-        return result
-    try:
-        worst = [
-            (snapshot.updates, max(objective(costs, x) for x in snapshot.iterates) - optimum[1])
-            for snapshot in _affordable(result.snapshots, costs)
-        ]
-    except (LossError, OverflowError, ValueError):
-        worst = []
-    return replace(result, reference=Reference(*optimum, worst))
+    worst: list[tuple[float, float]] = []
+    with suppress(LossError, OverflowError, ValueError):
+        for updates, iterates in reversed(_affordable(result.snapshots, costs)):
+            worst.insert(0, (updates, max(objective(costs, x) for x in iterates) - optimum[1]))
+            if time.thread_time() > deadline:
+                break
+    return guarded(replace(result, reference=Reference(*optimum, worst)), config, costs)
+
+
+def _is_whole(result: Result, costs: Sequence[LocalCost]) -> bool:
+    return bool(result.snapshots) and len(result.snapshots[-1].iterates) == len(costs)
 
 
 def _affordable(snapshots: Sequence[Snapshot], costs: Sequence[LocalCost]) -> list[Snapshot]:

@@ -1,4 +1,4 @@
-"""The output folder: result.json, metrics.csv, fleet.yaml and report.html."""
+"""The output folder: result.json, answer.csv, metrics.csv, fleet.yaml and report.html."""
 
 import csv
 import io
@@ -11,21 +11,20 @@ import time
 from collections.abc import Mapping, Sequence
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from dpbm_ros.analysis.answers import entries
 from dpbm_ros.analysis.findings import findings_document
+from dpbm_ros.analysis.tables import as_csv
 from dpbm_ros.config.file import load_config, to_yaml
 from dpbm_ros.errors import InputError
 from dpbm_ros.monitor.result import Result
 from dpbm_ros.protocol.messages import Metrics
 
-if TYPE_CHECKING:
-    from dpbm_ros.problems.survey import LandmarkMap
-
 FORMAT = 1
-_OUTPUTS = ("result.json", "metrics.csv", "fleet.yaml", "report.html", "bag")
+_OUTPUTS = ("result.json", "answer.csv", "metrics.csv", "fleet.yaml", "report.html", "bag")
 
 
 def claim_folder(out: Path | None, name: str, outputs: Sequence[str] = _OUTPUTS) -> Path:
@@ -49,17 +48,15 @@ def claim_folder(out: Path | None, name: str, outputs: Sequence[str] = _OUTPUTS)
     return folder
 
 
-def save_result(
-    result: Result,
-    folder: Path,
-    landmarks: "LandmarkMap | None" = None,
-    notes: Sequence[str] = (),
-) -> None:
+def save_result(result: Result, folder: Path, notes: Sequence[str] = ()) -> None:
     """Write a run's files, the figures first. `notes` are caveats about where it came from."""
+    notes = [*notes, *result.notes]
     write_json(folder / "result.json", _document(result, notes))
-    _write(folder / "metrics.csv", _metrics_table(result))
+    if result.answer:
+        write_text(folder / "answer.csv", as_csv(entry._asdict() for entry in entries(result)))
+    write_text(folder / "metrics.csv", _metrics_table(result))
     if result.settings:
-        _write(folder / "fleet.yaml", to_yaml(load_config(result.settings)))
+        write_text(folder / "fleet.yaml", to_yaml(load_config(result.settings)))
     try:
         from dpbm_ros.analysis.report.page import render_report
     except ImportError as error:
@@ -67,12 +64,12 @@ def save_result(
             "No report.html was written (%s). It needs: pip install matplotlib jinja2", error
         )
         return
-    _write(folder / "report.html", render_report(result, landmarks, notes))
+    write_text(folder / "report.html", render_report(result, notes))
 
 
 def write_json(path: Path, document: Mapping[str, Any]) -> None:
     """Write strict JSON, with null for numbers that are not finite."""
-    _write(path, json.dumps(_plain(document), indent=1, allow_nan=False) + "\n")
+    write_text(path, json.dumps(_plain(document), indent=1, allow_nan=False) + "\n")
 
 
 def _new_folder(name: str) -> Path:
@@ -104,6 +101,8 @@ def _document(result: Result, notes: Sequence[str]) -> dict[str, Any]:
         "worst_gap": reference.worst_gaps[-1][1] if reference and reference.worst_gaps else None,
         "notes": notes,
         "findings": findings_document(result.history),
+        "answer": result.answer,
+        "fit": result.fit,
         "x": result.x,
         "robots": {name: robot._asdict() for name, robot in result.robots.items()},
     }
@@ -130,7 +129,8 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _write(path: Path, text: str) -> None:
+def write_text(path: Path, text: str) -> None:
+    """Write UTF-8, or say why it cannot be."""
     try:
         path.write_text(text, encoding="utf-8", errors="replace")
     except OSError as error:

@@ -1,13 +1,16 @@
 """A run of a whole fleet on one machine, from its data to its output folder."""
 
 import math
+import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 
-from dpbm_ros.analysis.gaps import with_gaps
+from dpbm_ros.analysis.advice import with_advice
+from dpbm_ros.analysis.answers import with_answer
+from dpbm_ros.analysis.gaps import LEAST_SECONDS, with_gaps
 from dpbm_ros.analysis.output import claim_folder, save_result
-from dpbm_ros.config.costs import Shards, landmark_map, load_costs, load_samples, notes_of
+from dpbm_ros.config.costs import Shards, fleet_notes, load_costs, load_samples
 from dpbm_ros.config.settings import Config
 from dpbm_ros.errors import InputError
 from dpbm_ros.monitor.monitor import Monitor
@@ -30,10 +33,10 @@ class Run:
     """Reads and checks everything first, so that bad input leaves nothing behind."""
 
     def __init__(self, config: Config, shards: Shards | None = None) -> None:
-        self.config = config
+        self.config, self._started = config, time.monotonic()
         self.shards = load_samples(config) if shards is None else shards
-        self.costs = load_costs(config, self.shards)
-        self.notes = notes_of(self.shards)
+        self.costs = load_costs(config, self.shards, on_one_machine=True)
+        self.notes = fleet_notes(config, self.shards)
         self.folder: Path | None = None
 
     def claim_folder(self, out: Path | None) -> Path:
@@ -62,21 +65,30 @@ class Run:
 
                 bag = BagWriter(self.folder / "bag", config.fleet.name, config.fleet.robots)
                 tap = stack.enter_context(bag).write
-            simulation, time = Simulation(config, self.costs, tap), 0.0
+            simulation, until = Simulation(config, self.costs, tap), 0.0
             while not simulation.monitor.verdict:
-                time += 1 / run.rate_hz if watcher else math.inf
-                simulation.advance(time)
+                until += 1 / run.rate_hz if watcher else math.inf
+                simulation.advance(until)
                 if watcher and not watcher(simulation.monitor, simulation.now):
                     simulation.interrupt()
         return simulation.monitor.result()
 
     def with_gaps(self, result: Result) -> Result:
-        """The result with its true gaps, if all data are at hand and the user is not in a hurry."""
-        if result.status == "interrupted" or self.config.problem.data.live:
+        """The result with its true gaps, if all data are at hand and the user is not in a hurry.
+
+        The central solve gets as long as the run has taken.
+        """
+        config = self.config
+        if result.status == "interrupted" or config.problem.data.live or not config.run.reference:
             return result
-        return with_gaps(result, self.costs)
+        seconds = max(time.monotonic() - self._started, LEAST_SECONDS)
+        return with_gaps(result, config, self.costs, seconds)
+
+    def explain(self, result: Result) -> Result:
+        """The result with its answer by name, and with advice that rests on the data."""
+        return with_advice(with_answer(result, self.config, self.shards), self.config, self.shards)
 
     def save(self, result: Result) -> None:
         """Write the result, if a folder was claimed."""
         if self.folder:
-            save_result(result, self.folder, landmark_map(self.config, self.shards), self.notes)
+            save_result(result, self.folder, self.notes)

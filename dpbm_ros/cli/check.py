@@ -1,12 +1,15 @@
 """`dpbm check`."""
 
+import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable, Sequence
 
 from dpbm_ros.agent.agent import Agent
+from dpbm_ros.analysis.advice import warnings_of
+from dpbm_ros.analysis.tables import printable
 from dpbm_ros.cli.options import add_fleet, config_from, known_robots
 from dpbm_ros.cli.terminal import print_notes, print_rows
-from dpbm_ros.config.costs import load_costs, load_samples, notes_of, robot_cost
+from dpbm_ros.config.costs import Shards, fleet_notes, load_costs, load_samples, robot_cost
 from dpbm_ros.config.graph import Graph
 from dpbm_ros.config.methods import METHODS
 from dpbm_ros.config.settings import Config
@@ -34,13 +37,15 @@ def main(arguments: Namespace) -> int:
         for robot, cost in costs.items():
             if fault := fault_of(cost.loss, cost.regularizer):
                 raise InputError(f"{config.source}: problem.loss on {robot}: {fault}")
-    print_notes(notes_of(shards))
+    print_notes(fleet_notes(config, shards))
+    for warning in warnings_of(config, shards):
+        print(f"warning: {printable(warning)}", file=sys.stderr)
     print(f"{config.source} is sound.")
-    print_rows(_description(config, list(costs.values())))
+    print_rows(_description(config, shards, list(costs.values())))
     return 0
 
 
-def _description(config: Config, costs: Sequence[LocalCost]) -> dict[str, str]:
+def _description(config: Config, shards: Shards, costs: Sequence[LocalCost]) -> dict[str, str]:
     graph, problem, algorithm, run = Graph.of(config), config.problem, config.algorithm, config.run
     degrees = [len(graph.neighbours(i)) for i in range(len(graph.names))]
     busiest = Agent(config, graph, degrees.index(max(degrees)), costs[0], boot=1)
@@ -48,13 +53,14 @@ def _description(config: Config, costs: Sequence[LocalCost]) -> dict[str, str]:
     method = f"{algorithm.method}, alpha {algorithm.alpha}"
     if METHODS[algorithm.method].bundle:
         method += f", {algorithm.model} with {algorithm.cuts} cuts, step {algorithm.step_size}"
+    sizes = [len(own.labels) for own in shards.values()] or [cost.loss.size for cost in costs]
     checked = "" if problem.loss in LOSSES else "; gradient and convexity checked"
     ends = {"tolerance": run.tolerance, "max_updates": run.max_updates, "timeout": run.timeout}
     return {
-        "fleet": f"/{config.fleet.name}: {len(graph.names)} robots, {len(graph.edges)} links, "
+        "fleet": f"/{config.fleet.bare_name}: {len(graph.names)} robots, {len(graph.edges)} links, "
         f"{_span(degrees)} neighbours each",
         "problem": f"{problem.loss}, dimension {costs[0].loss.dimension}{checked}",
-        "samples": f"{_span(cost.loss.size for cost in costs)} on each robot"
+        "samples": (f"{_span(sizes)} on each robot" if shards or any(sizes) else "the loss's own")
         + (f", and live ones up to {problem.data.window}" if problem.data.live else ""),
         "method": method + (f", batches of {algorithm.batch_size}" if algorithm.batch_size else ""),
         "run": f"{run.mode} at {run.rate_hz:g} Hz",

@@ -21,6 +21,7 @@ def conclude(run: Run, result: Result) -> int:
     with skippable():
         result = run.with_gaps(result)
     notice.cancel()
+    result = run.explain(result)
     run.save(result)
     print_summary(result, run.folder)
     return exit_code(result)

@@ -3,6 +3,8 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from dpbm_ros.analysis.advice import with_advice
+from dpbm_ros.analysis.answers import with_answer
 from dpbm_ros.analysis.output import save_result
 from dpbm_ros.analysis.runs import Run, claim_folder_for
 from dpbm_ros.cli.ending import conclude
@@ -17,7 +19,6 @@ from dpbm_ros.cli.options import (
 )
 from dpbm_ros.cli.signals import GoOn
 from dpbm_ros.cli.terminal import exit_code, print_summary
-from dpbm_ros.config.costs import landmark_map
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -41,7 +42,6 @@ def main(arguments: Namespace) -> int:
         from dpbm_ros.ros.watching import logging_while, make_monitor, watch_fleet
     # A local fleet's data are at hand, so that its report can show the true gap.
     run = Run(config, planned_shards(local, config.fleet.robots)) if local else None
-    landmarks = landmark_map(config, {})
     monitor = make_monitor(config, bool(local), endless=arguments.watch)
     with Session(arguments.ros_args) as session:
         folder = run.claim_folder(arguments.out) if run else claim_folder_for(config, arguments.out)
@@ -49,6 +49,7 @@ def main(arguments: Namespace) -> int:
         result = watch_fleet(session, config, monitor, logging_while(go_on), bag)
     if run:
         return conclude(run, result)
-    save_result(result, folder, landmarks)
+    result = with_advice(with_answer(result, config), config)
+    save_result(result, folder)
     print_summary(result, folder)
     return exit_code(result)

@@ -7,11 +7,17 @@ import sys
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 
+from dpbm_ros.analysis.answers import count_entries, describe_fit, entries
+from dpbm_ros.analysis.tables import printable
 from dpbm_ros.cli.signals import GoOn
 from dpbm_ros.monitor.monitor import Monitor
 from dpbm_ros.monitor.result import Result
+
+MOST_ENTRIES = 16  # of the answer, so that the whole summary fits a terminal
+LONGEST_NAME = 32
 
 
 class Progress:
@@ -46,25 +52,40 @@ class Progress:
 def print_notes(notes: Sequence[str], most: int = 8) -> None:
     """What the user should know of how the input was read."""
     for note in notes[:most]:
-        print(f"note: {note}", file=sys.stderr)
+        print(f"note: {printable(note)}", file=sys.stderr)
     if len(notes) > most:
         print(f"note: and {len(notes) - most} more notes like these", file=sys.stderr)
 
 
 def print_summary(result: Result, folder: Path) -> None:
-    """The verdict, the figures and where the files are."""
+    """The verdict, the answer, the figures and where the files are."""
     updates = [robot.updates for robot in result.robots.values()] or [0]
     report = folder / "report.html"
     rows = {
-        "advice": result.advice,
+        "fit": ", ".join(" ".join(measure) for measure in describe_fit(result).items()),
         "objective": _number(result.objective, ".10g"),
         "gap to optimum": _number(result.gap, ".2e"),
         "consensus error": _number(result.consensus_error, ".2e"),
         "updates": " to ".join(map(str, sorted({min(updates), max(updates)}))),
         "results": str(report if report.exists() else folder),
     }
-    print(f"{result.status}: {result.reason}")
+    print_notes(result.notes)
+    print(f"{result.status}: {printable(result.reason)}")
+    print_rows({"advice": printable(result.advice)})
+    if result.answer:
+        _print_answer(result)
     print_rows(rows)
+
+
+def _print_answer(result: Result) -> None:
+    first = list(islice(entries(result), MOST_ENTRIES))
+    lines = [("answer" if result.status == "converged" else "last estimate", "", "over the robots")]
+    lines += [(f"  {printable(e.name, LONGEST_NAME)}", e.shown, e.disagreement) for e in first]
+    names, values = (max(len(line[k]) for line in lines) for k in range(2))
+    for name, value, disagreement in lines:
+        print(f"  {name:<{max(names, 16)}} {value:<{values}}  {disagreement}".rstrip())
+    if more := count_entries(result) - len(first):
+        print(f"    and {more} more in answer.csv")
 
 
 def print_rows(rows: Mapping[str, str]) -> None:

@@ -1,43 +1,34 @@
 """From a fleet file to each robot's samples and cost."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
-import numpy as np
-
+from dpbm_ros.config.methods import METHODS
 from dpbm_ros.config.settings import Config
+from dpbm_ros.core.bundle import MODELS
 from dpbm_ros.errors import InputError
-from dpbm_ros.problems.catalog import (
-    LOSSES,
-    LocalCost,
-    label_kind,
-    landmark_finder,
-    landmark_names,
-    make_cost,
-)
-from dpbm_ros.problems.data import Shard, load_shards
-from dpbm_ros.problems.survey import LandmarkMap, survey
+from dpbm_ros.problems.catalog import LOSSES, LocalCost, make_cost, problem_of
+from dpbm_ros.problems.memory import WORKING_VECTORS, require_memory
+from dpbm_ros.problems.problem import Shards
 
-Shards = Mapping[str, Shard]
+__all__ = ["Shards", "fleet_notes", "load_costs", "load_samples", "notes_of", "robot_cost"]
+
+UNEQUAL = 5  # times as many rows on one robot as on another: more than chance gives a fair split
 
 
 def load_samples(config: Config, only: Sequence[str] | None = None) -> Shards:
     """The samples of every robot, or only of some. Empty for a loss that brings its own data."""
-    problem, robots = config.problem, config.fleet.robots
-    data = problem.data
-    if data.scenario:
-        shards, _ = survey(robots, len(_landmarks(config)), config.run.seed)
-        return {name: shards[name] for name in only or robots}
-    if not (data.path or data.live):
-        if problem.loss in LOSSES:
-            raise InputError(f"{config.source}: problem.data.path is needed for {problem.loss}")
-        return {}
-    if problem.loss == "landmarks":
-        # Its label is the first column unless the file says otherwise.
-        data = replace(data, label=0) if data.label == -1 else data
-        shards = load_shards(data, robots, "names", config.run.seed, only)
-        return {name: _numbered(config, name, shard) for name, shard in shards.items()}
-    return load_shards(data, robots, label_kind(problem), config.run.seed, only)
+    data, robots = config.problem.data, config.fleet.robots
+    with _blaming(config):
+        problem = problem_of(config.problem)
+        if data.scenario:
+            shards = problem.simulated(robots, config.run.seed)
+            return {name: shards[name] for name in only or robots}
+        if not (data.path or data.live):
+            if config.problem.loss in LOSSES:
+                raise InputError(f"problem.data.path is needed for {config.problem.loss}")
+            return {}
+    return problem.load(robots, config.run.seed, only)
 
 
 def notes_of(shards: Shards) -> list[str]:
@@ -45,20 +36,35 @@ def notes_of(shards: Shards) -> list[str]:
     return list(dict.fromkeys(note for shard in shards.values() for note in shard.notes))
 
 
+def fleet_notes(config: Config, shards: Shards) -> list[str]:
+    """Those notes, and if every robot's data are here, what the user should know of the whole."""
+    notes, data = notes_of(shards), config.problem.data
+    if len(shards) == len(config.fleet.robots) and not (data.live or data.scenario):
+        notes += problem_of(config.problem).notes(shards)
+        notes += _unequal_rows(shards) if config.problem.weights == "robots" else []
+    return notes
+
+
 def robot_cost(config: Config, index: int, shards: Shards) -> LocalCost:
     """The cost of the robot with this index."""
     robots = config.fleet.robots
-    try:
-        return make_cost(config.problem, robots, index, shards.get(robots[index]))
-    except InputError as error:
-        raise InputError(f"{config.source}: {error}") from None
+    with _blaming(config):
+        cost = make_cost(config.problem, robots, index, shards.get(robots[index]))
+        _require_memory(config, cost.loss.dimension, robots=1)
+    return cost
 
 
-def load_costs(config: Config, shards: Shards | None = None) -> list[LocalCost]:
+def load_costs(
+    config: Config, shards: Shards | None = None, on_one_machine: bool = False
+) -> list[LocalCost]:
     """The cost of every robot, in the fleet's order."""
     robots = config.fleet.robots
     shards = load_samples(config) if shards is None else shards
-    costs = [robot_cost(config, index, shards) for index in range(len(robots))]
+    costs = [robot_cost(config, 0, shards)]
+    if on_one_machine:
+        with _blaming(config):
+            _require_memory(config, costs[0].loss.dimension, len(robots))
+    costs += [robot_cost(config, index, shards) for index in range(1, len(robots))]
     for name, cost in zip(robots, costs, strict=True):
         if cost.loss.dimension != costs[0].loss.dimension:
             raise InputError(
@@ -68,30 +74,29 @@ def load_costs(config: Config, shards: Shards | None = None) -> list[LocalCost]:
     return costs
 
 
-def landmark_map(config: Config, shards: Shards) -> LandmarkMap | None:
-    """The sightings and, if they are simulated, the true positions."""
-    if config.problem.loss != "landmarks":
-        return None
-    truth = None
-    if config.problem.data.scenario:
-        _, truth = survey(config.fleet.robots, len(_landmarks(config)), config.run.seed)
-    return LandmarkMap({name: shard.features for name, shard in shards.items()}, truth)
+def _unequal_rows(shards: Shards) -> list[str]:
+    rows = {robot: len(own.labels) for robot, own in shards.items() if len(own.labels)}
+    if not rows or max(rows.values()) < UNEQUAL * min(rows.values()):
+        return []
+    most, least = max(rows, key=rows.__getitem__), min(rows, key=rows.__getitem__)
+    return [
+        f"{most} has {rows[most]} rows and {least} has {rows[least]}, but each robot counts the "
+        "same. Set problem.weights: samples to count each row the same."
+    ]
 
 
-def _landmarks(config: Config) -> list[str]:
-    if config.problem.loss != "landmarks":
-        raise InputError(f"{config.source}: problem.data.scenario needs loss: landmarks")
+def _require_memory(config: Config, dimension: int, robots: int) -> None:
+    algorithm = config.algorithm
+    has_cuts = METHODS[algorithm.method].bundle and MODELS[algorithm.model].history
+    cuts = algorithm.cuts if has_cuts else 0
+    what = f"{'a robot' if robots == 1 else f'a fleet of {robots}'} with {dimension:,} unknowns"
+    what += f" and {cuts} cuts (algorithm.cuts)" if cuts else ""
+    require_memory(robots * (WORKING_VECTORS + cuts) * dimension, what)
+
+
+@contextmanager
+def _blaming(config: Config) -> Iterator[None]:
     try:
-        return landmark_names(config.problem.options)
+        yield
     except InputError as error:
         raise InputError(f"{config.source}: {error}") from None
-
-
-def _numbered(config: Config, robot: str, shard: Shard) -> Shard:
-    """The shard with each landmark's name replaced by its place in x."""
-    place_of = landmark_finder(_landmarks(config))
-    try:
-        return replace(shard, labels=np.array(list(map(place_of, shard.labels.tolist())), float))
-    except InputError as error:
-        path = str(config.problem.data.path).replace("{robot}", robot)
-        raise InputError(f"{path}: {error}") from None

@@ -1,12 +1,17 @@
 """What a run leaves behind, whether it was live, simulated or read from a bag."""
 
+import json
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from dpbm_ros.core.contracts import Matrix, Vector
 from dpbm_ros.monitor.history import History
-from dpbm_ros.protocol.messages import Metrics
+from dpbm_ros.problems.columns import Columns
+from dpbm_ros.problems.picture import Picture
+from dpbm_ros.problems.problem import Answer
+from dpbm_ros.protocol.messages import Metrics, Status
 
 
 class RobotResult(NamedTuple):
@@ -18,6 +23,7 @@ class RobotResult(NamedTuple):
     bytes_sent: int
     state: str
     residual: float
+    answer: Mapping[str, float | list[float]] = {}  # its own x by name
 
 
 class Snapshot(NamedTuple):
@@ -51,6 +57,13 @@ class Result:
     history: History
     settings: Mapping[str, Any]  # the resolved fleet file; empty if a bag lacks it
     reference: Reference | None = None  # wherever all the data were at hand
+    statuses: Mapping[str, Status] = field(default_factory=dict)  # each robot's last
+    # `analysis.answers` adds the rest.
+    answer: Answer = field(default_factory=dict)  # x by name, in the user's own units
+    components: Sequence[str] = ()  # the names of the numbers in each of its lists, if any
+    fit: Mapping[str, float] = field(default_factory=dict)  # wherever the data were at hand
+    picture: Picture | None = None
+    notes: Sequence[str] = ()  # caveats about the answer
 
     @property
     def gap(self) -> float | None:
@@ -58,3 +71,10 @@ class Result:
         if self.reference is None or self.objective is None:
             return None
         return self.objective - self.reference.objective
+
+
+def announced_columns(statuses: Mapping[str, Status]) -> Columns:
+    """What most robots say of their data's names and scaling."""
+    documents = (getattr(status, "columns", {}) for status in statuses.values())
+    said = Counter(map(json.dumps, filter(None, documents)))
+    return Columns.from_document(json.loads(said.most_common(1)[0][0]) if said else {})

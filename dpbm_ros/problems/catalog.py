@@ -4,27 +4,24 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from dpbm_ros.core.contracts import Loss, Regularizer
+from dpbm_ros.core.contracts import Loss, Regularizer, Vector
 from dpbm_ros.errors import InputError
+from dpbm_ros.problems.columns import Columns
 from dpbm_ros.problems.custom import CustomLoss, Robot
 from dpbm_ros.problems.data import Kind, Shard
-from dpbm_ros.problems.landmarks import Landmarks
-from dpbm_ros.problems.linear import Huber, LeastSquares, Logistic
+from dpbm_ros.problems.fitting import Classification, Regression, RobustRegression
+from dpbm_ros.problems.mapping import LandmarkMap
+from dpbm_ros.problems.memory import WORKING_VECTORS, require_memory
+from dpbm_ros.problems.problem import BuiltIn, Problem
 from dpbm_ros.problems.regularizer import make_regularizer
 from dpbm_ros.problems.settings import ProblemSettings, RegularizerSettings
 
-MAX_LANDMARKS = 1_000_000
-Options = Mapping[str, Any]
-
-
-class LossKind(NamedTuple):
-    """A built-in loss."""
-
-    labels: Kind
-    build: Callable[[Shard, Options], Loss]
-    options: tuple[str, ...] = ()
+LOSSES: dict[str, type[BuiltIn]] = {
+    "logistic": Classification,
+    "least_squares": Regression,
+    "huber": RobustRegression,
+    "landmarks": LandmarkMap,
+}
 
 
 class LocalCost(NamedTuple):
@@ -33,65 +30,36 @@ class LocalCost(NamedTuple):
     loss: Loss
     regularizer: Regularizer
     schema: str = ""  # what must be the same about the data on every robot
+    columns: Columns = Columns()
+
+    def value(self, x: Vector) -> float:
+        """f(x) + h(x)."""
+        return self.loss.value(x) + self.regularizer.value(x)
 
 
-def landmark_names(options: Options) -> list[str]:
-    """The landmarks in the order of x. A count n stands for the names 0 to n − 1."""
-    given = options.get("landmarks")
-    if type(given) is int and 0 < given <= MAX_LANDMARKS:
-        given = list(range(given))
-    if not (given and isinstance(given, list | tuple) and len(set(map(str, given))) == len(given)):
-        raise InputError(
-            f"problem.options.landmarks must be a count up to {MAX_LANDMARKS} or a list of "
-            f"different names, not {given!r}"
-        )
-    return [str(name) for name in given]
+def objective(costs: Sequence[LocalCost], x: Vector) -> float:
+    """F(x)."""
+    return math.fsum(cost.value(x) for cost in costs) / len(costs)
+
+
+def problem_of(settings: ProblemSettings) -> Problem:
+    """The built-in problem of this name, or else a user's own."""
+    return LOSSES.get(settings.loss, Problem)(settings)
+
+
+def landmark_names(options: Mapping[str, Any]) -> list[str]:
+    """The landmarks in the order of x."""
+    return LandmarkMap(ProblemSettings("landmarks", options)).names
 
 
 def landmark_finder(names: Sequence[str]) -> Callable[[str], int]:
-    """From a landmark's name to its place. Case matters only between names that differ in it."""
-    exact = {name: place for place, name in enumerate(names)}
-    folded = {name.casefold(): place for name, place in exact.items()}
-    folded = folded if len(folded) == len(exact) else {}
-
-    def place_of(name: str) -> int:
-        if (place := exact.get(name, folded.get(name.casefold()))) is None:
-            raise InputError(f"landmark {name[:40]!r} is not in problem.options.landmarks")
-        return place
-
-    return place_of
-
-
-def _delta(options: Options) -> float:
-    delta = options.get("delta", 1.0)
-    if type(delta) not in (int, float) or not 0 < delta < math.inf:
-        raise InputError(f"problem.options.delta must be a positive number, not {delta!r}")
-    return float(delta)
-
-
-def _landmarks(shard: Shard, options: Options) -> Loss:
-    if not isinstance(shard.features, np.ndarray) or shard.features.shape[1] != 2:
-        raise InputError(
-            "problem.data must have three columns for the landmarks loss: the landmark (the "
-            "label), x and y. Leave others out with problem.data.ignore"
-        )
-    count = len(landmark_names(options))
-    return Landmarks(shard.labels.astype(np.int64), shard.features, count, _delta(options))
-
-
-LOSSES = {
-    "logistic": LossKind("classes", lambda s, _: Logistic(s.features, s.labels)),
-    "least_squares": LossKind("numbers", lambda s, _: LeastSquares(s.features, s.labels)),
-    "huber": LossKind("numbers", lambda s, o: Huber(s.features, s.labels, _delta(o)), ("delta",)),
-    "landmarks": LossKind("names", _landmarks, ("landmarks", "delta")),
-}
+    """From a landmark's name to its place."""
+    return LandmarkMap(ProblemSettings("landmarks", {"landmarks": names or 1}))._place_of
 
 
 def label_kind(problem: ProblemSettings) -> Kind:
-    """What the labels are. A user's own loss gets classes if the file names a positive one."""
-    if problem.loss in LOSSES:
-        return LOSSES[problem.loss].labels
-    return "numbers" if problem.data.positive is None else "classes"
+    """What the labels are."""
+    return problem_of(problem).labels
 
 
 def make_cost(
@@ -100,7 +68,7 @@ def make_cost(
     """The cost of the robot with this index. Only a user's own loss may have no shard."""
     name = robots[index]
     settings = problem.regularizers.get(name, problem.regularizer)
-    schema = shard.schema if shard else ""
+    about = (shard.schema, Columns.of(shard)) if shard else ("", Columns())
     loss: Loss
     if shard and problem.loss in LOSSES:
         loss = _built_in(problem, shard)
@@ -113,13 +81,14 @@ def make_cost(
                 raise InputError(
                     f"problem.regularizer cannot be combined with the prox of {problem.loss}"
                 )
-            return LocalCost(loss, custom.regularizer, schema)
+            return LocalCost(loss, custom.regularizer, *about)
+    require_memory(WORKING_VECTORS * loss.dimension, f"x with {loss.dimension:,} unknowns")
     try:
         regularizer = make_regularizer(settings, loss.dimension, problem.data.intercept)
     except InputError as error:
         section = f"regularizers.{name}" if name in problem.regularizers else "regularizer"
         raise InputError(f"problem.{section}.{error}") from None
-    return LocalCost(loss, regularizer, schema)
+    return LocalCost(loss, regularizer, *about)
 
 
 def _built_in(problem: ProblemSettings, shard: Shard) -> Loss:
@@ -129,4 +98,4 @@ def _built_in(problem: ProblemSettings, shard: Shard) -> Loss:
         raise InputError(
             f"problem.options.{option} is not an option of {problem.loss}, which has {known}"
         )
-    return kind.build(shard, problem.options)
+    return kind(problem).loss(shard)

@@ -1,7 +1,6 @@
 """A simulated survey: each robot sights the landmarks near it, with noise and outliers."""
 
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -15,13 +14,6 @@ OUTLIERS = 0.08  # the share of sightings that land metres away
 OUTLIER_NOISE = 2.0
 
 
-class LandmarkMap(NamedTuple):
-    """What a report draws behind the fleet's estimate of the landmarks."""
-
-    sightings: Mapping[str, Matrix]
-    truth: Matrix | None
-
-
 def survey(robots: Sequence[str], count: int, seed: int) -> tuple[dict[str, Shard], Matrix]:
     """Each robot's sightings, labelled by landmark index, and where the landmarks really are."""
     random = np.random.default_rng(seed)
@@ -30,9 +22,9 @@ def survey(robots: Sequence[str], count: int, seed: int) -> tuple[dict[str, Shar
     posts = 0.6 * FIELD * np.column_stack([np.cos(angles), np.sin(angles)])
     distances = np.linalg.norm(posts[:, None] - truth, axis=2)
     # The nearest third of the fleet sees each landmark.
-    reach = np.sort(distances, axis=0)[(len(robots) - 1) // 3]
+    sight = np.sort(distances, axis=0)[(len(robots) - 1) // 3]
     shards = {}
-    for robot, sees in zip(robots, distances <= reach, strict=True):
+    for robot, sees in zip(robots, distances <= sight, strict=True):
         seen = np.repeat(np.flatnonzero(sees), SIGHTINGS)
         spread = np.where(random.random(seen.size) < OUTLIERS, OUTLIER_NOISE, NOISE)
         positions = truth[seen] + spread[:, None] * random.standard_normal((seen.size, 2))

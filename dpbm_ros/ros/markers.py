@@ -1,8 +1,8 @@
-"""The fleet for RViz: the landmark map, and the graph drawn as a ring above it."""
+"""The fleet for RViz: the problem's picture, and the graph drawn as a ring above it."""
 
 import colorsys
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 from geometry_msgs.msg import Point, Vector3
@@ -10,41 +10,40 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from dpbm_ros.config.graph import Graph
-from dpbm_ros.core.contracts import Matrix
+from dpbm_ros.core.contracts import Matrix, Vector
+from dpbm_ros.problems.picture import Picture, Role
 from dpbm_ros.protocol.messages import Iterate, LinkState
 
 WHITE, GREY = (1.0, 1.0, 1.0), (0.4, 0.4, 0.4)
 GREEN, RED = (0.2, 0.8, 0.3), (0.9, 0.2, 0.2)
 MOST_LABELS = 200
+# A marker's type, and its size as a share of the picture's radius.
+SHAPES = {Role.ESTIMATE: (Marker.CUBE_LIST, 1 / 40), Role.PATH: (Marker.LINE_STRIP, 1 / 200)}
 Colour = tuple[float, float, float]
 
 
 def draw_fleet(
-    graph: Graph, members: Mapping[int, Iterate], landmarks: Sequence[str], frame: str
+    graph: Graph,
+    members: Mapping[int, Iterate],
+    picture_of: Callable[[Vector], Picture | None],
+    frame: str,
 ) -> MarkerArray:
-    """`landmarks` are the names of the points in x, or empty if x is no map."""
+    """The picture of the mean iterate in white, and of each robot's own in its colour."""
     count = len(graph.names)
     colours = [
         colorsys.hsv_to_rgb(i / count, 0.7, 1.0) if i in members else GREY for i in range(count)
     ]
     markers, centre, radius = [], np.zeros(3), 2.0
-    maps = {i: _on_floor(it.x) for i, it in members.items() if it.x.size == 2 * len(landmarks)}
-    if maps:
-        mean = np.mean(list(maps.values()), axis=0)
-        centre = mean.mean(axis=0)
-        radius = max(float(np.linalg.norm(mean - centre, axis=1).max()), 0.5)
-        own_colours = [colours[i] for i in maps for _ in landmarks]
-        markers += [
-            _shapes("landmarks", Marker.CUBE_LIST, mean, [WHITE] * len(mean), radius / 40),
-            _shapes(
-                "estimates",
-                Marker.SPHERE_LIST,
-                np.vstack(list(maps.values())),
-                own_colours,
-                radius / 50,
-            ),
-            *_labels("landmark names", landmarks, mean, radius / 20),
-        ]
+    iterates = {i: iterate.x for i, iterate in members.items()}
+    if iterates and (picture := picture_of(np.mean(list(iterates.values()), axis=0))):
+        points = _estimates(picture)
+        centre = points.mean(axis=0)
+        radius = max(float(np.linalg.norm(points - centre, axis=1).max()), 0.5)
+        own = {i: _estimates(picture_of(x)) for i, x in iterates.items()}
+        own_colours = [colours[i] for i, places in own.items() for _ in places]
+        everyone = np.vstack(list(own.values()))
+        markers += _picture(picture, radius)
+        markers.append(_shapes("estimates", Marker.SPHERE_LIST, everyone, own_colours, radius / 50))
     angles = 2 * math.pi * np.arange(count) / count
     ring = centre + radius / 2 * np.column_stack([np.cos(angles), np.sin(angles), np.ones(count)])
     up = {
@@ -62,8 +61,30 @@ def draw_fleet(
     return MarkerArray(markers=markers)
 
 
-def _on_floor(x: Matrix) -> Matrix:
-    return np.column_stack([x.reshape(-1, 2), np.zeros(x.size // 2)])
+def _picture(picture: Picture, radius: float) -> list[Marker]:
+    """Its layers that show the answer."""
+    layers = [layer for layer in picture.layers if layer.role in SHAPES]
+    markers = []
+    for number, (role, _, points, _) in enumerate(layers):
+        (kind, size), white = SHAPES[role], [WHITE] * len(points)
+        markers.append(
+            _shapes(f"{picture.subject}s", kind, _on_floor(points), white, size * radius)
+        )
+        markers[-1].id = number
+    if named := [layer for layer in layers if layer.names]:
+        names = [name for layer in named for name in layer.names]
+        places = _on_floor(np.vstack([layer.points for layer in named]))
+        markers += _labels(f"{picture.subject} names", names, places, radius / 20)
+    return markers
+
+
+def _estimates(picture: Picture | None) -> Matrix:
+    layers = [layer.points for layer in picture.layers if layer.role in SHAPES] if picture else []
+    return _on_floor(np.vstack([np.empty((0, 2)), *layers]))
+
+
+def _on_floor(points: Matrix) -> Matrix:
+    return np.column_stack([points, np.zeros(len(points))])
 
 
 def _shapes(name: str, kind: int, places: Matrix, colours: Iterable[Colour], size: float) -> Marker:

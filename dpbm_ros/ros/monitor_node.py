@@ -9,7 +9,8 @@ from visualization_msgs.msg import MarkerArray
 
 from dpbm_ros.config.settings import Config
 from dpbm_ros.monitor.monitor import Monitor
-from dpbm_ros.problems.catalog import landmark_names
+from dpbm_ros.monitor.result import announced_columns
+from dpbm_ros.problems.catalog import problem_of
 from dpbm_ros.protocol.messages import Cost, Iterate, Message, Metrics, Probe, Status, Verdict
 from dpbm_ros.ros import qos
 from dpbm_ros.ros.conversion import ros_type, to_ros
@@ -32,8 +33,8 @@ class MonitorNode(FleetNode):
         self.monitor = monitor
         self.speed = 1.0  # of the fleet's time, which is another when a bag is played
         self._start, self._listened_at = time.monotonic(), 0.0
-        problem, recorded = config.problem, config.run.record
-        self._landmarks = landmark_names(problem.options) if problem.loss == "landmarks" else []
+        recorded = config.run.record
+        self._problem, self._seed = problem_of(config.problem), config.run.seed
         self._frame = declare_frame(self)
         profiles = {
             Probe: qos.for_sending(PROBE_BYTES, recorded),
@@ -108,7 +109,14 @@ class MonitorNode(FleetNode):
         if self._markers.get_subscription_count():
             roster = self.monitor.roster
             members = roster.members(self.now)
-            self._markers.publish(draw_fleet(roster.graph, members, self._landmarks, self._frame))
+            columns = announced_columns(roster.statuses)
+            markers = draw_fleet(
+                roster.graph,
+                members,
+                lambda x: self._problem.picture(self._problem.answer(x, columns), {}, self._seed),
+                self._frame,
+            )
+            self._markers.publish(markers)
 
     def _publish(self, messages: list[Message]) -> None:
         for message in messages:

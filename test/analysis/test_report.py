@@ -14,6 +14,7 @@ from dpbm_ros.analysis.report.page import render_report
 from dpbm_ros.api import simulate
 from dpbm_ros.config.graph import TOPOLOGIES
 from dpbm_ros.monitor.history import History
+from dpbm_ros.problems.picture import Layer, Picture, Role
 from dpbm_ros.protocol.messages import Metrics
 
 HOSTILE = "</svg></title></pre><script>alert(1)</script><img src=x>\"'$\\frac$"
@@ -68,10 +69,12 @@ def test_the_page_needs_nothing_else_and_text_stays_text(run):
     history = History([f"{HOSTILE}{k}" for k in range(4)])
     vars(history).update(vars(run.result.history), robots=history.robots)
     problem = {"loss": "landmarks", "options": {"landmarks": [HOSTILE]}, HOSTILE: HOSTILE}
+    layers = [Layer(role, HOSTILE, np.eye(2), [HOSTILE] * 2) for role in Role]
     result = replace(
         run.result,
         **dict.fromkeys(["status", "reason", "advice"], HOSTILE),
-        x=np.ones(2),
+        answer={HOSTILE: [1.0, 2.0]},
+        picture=Picture("Landmark map", HOSTILE, "landmark", layers),
         history=history,
         robots=dict(zip(history.robots, run.result.robots.values(), strict=True)),
         settings={"fleet": {"name": HOSTILE}, "problem": problem, HOSTILE: {"a": 1}},
@@ -110,7 +113,9 @@ def test_fleets_of_any_size_make_a_small_page(robots, topology, tmp_path):
 def test_the_demo_has_its_map_and_its_gap(tmp_path):
     simulate(ROOT / "dpbm_ros/demo.yaml", {"run.max_updates": 30}, tmp_path)
     words = Page((tmp_path / "report.html").read_text(encoding="utf-8")).words
-    assert {"Landmark map", "true position", "seen by robot_5", "Objective gap"} <= set(words)
+    assert {"true position", "seen by robot_5", "RMS distance to sightings"} <= set(words)
+    order = ["Last estimate", "0.x", "Landmark map", "Objective gap"]
+    assert sorted(order, key=words.index) == order
 
 
 @pytest.mark.parametrize("topology", TOPOLOGIES)

@@ -2,12 +2,9 @@
 
 import io
 import math
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from itertools import cycle, product
 
-import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -15,20 +12,13 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter
 
 from dpbm_ros.analysis.compare.outcome import Outcome
-from dpbm_ros.analysis.compare.table import Outcomes, printable
-from dpbm_ros.analysis.report.drawing import LIMIT, PALETTE
+from dpbm_ros.analysis.compare.table import Outcomes
+from dpbm_ros.analysis.report.drawing import LIMIT, PALETTE, styled
+from dpbm_ros.analysis.tables import printable
 from dpbm_ros.core.contracts import Vector
 
 STROKES = list(product(("-", "--", ":", "-."), PALETTE))  # the legend names this many cases
 LONGEST_LABEL = 60
-_STYLE = {
-    "font.size": 9.5,
-    "axes.grid": True,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "grid.color": "#e8edf2",
-    "legend.frameon": False,
-}
 
 
 def draw_comparison(outcomes: Outcomes, clock: str) -> bytes:
@@ -61,16 +51,6 @@ def draw_comparison(outcomes: Outcomes, clock: str) -> bytes:
         figure.legend(lines[:named], labels[:named], loc="lower center", ncol=2)
         figure.tight_layout(rect=(0, foot / (6.6 + foot), 1, 1))
         return as_png(figure)
-
-
-@contextmanager
-def styled() -> Iterator[None]:
-    """One look whatever the user's settings, and no warnings of glyphs or flat curves."""
-    with matplotlib.rc_context(), warnings.catch_warnings(), np.errstate(all="ignore"):
-        matplotlib.rcdefaults()
-        matplotlib.rcParams.update(_STYLE)  # type: ignore[arg-type]
-        warnings.simplefilter("ignore")
-        yield
 
 
 def plot_runs(
@@ -115,9 +95,8 @@ def _heights(run: Outcome, what: str) -> Vector:
 
 
 def _label(name: str, runs: Sequence[Outcome]) -> str:
-    if len(name) > LONGEST_LABEL:
-        name = f"{name[: LONGEST_LABEL // 2]}…{name[-LONGEST_LABEL // 2 :]}"
     broken = sorted({run.status for run in runs if not run.is_sound})
     # Between dollars text is read as a formula, and after an underscore it is left out.
-    text = printable(name).replace("$", r"\$") + (f" ({', '.join(broken)})" if broken else "")
+    text = printable(name, LONGEST_LABEL).replace("$", r"\$")
+    text += f" ({', '.join(broken)})" if broken else ""
     return " " * text.startswith("_") + text

@@ -7,13 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dpbm_ros.analysis.gaps import with_gaps
+from dpbm_ros.analysis.gaps import Optimum, measured
+from dpbm_ros.config.settings import Config
 from dpbm_ros.core.contracts import Vector
 from dpbm_ros.monitor.result import Result
 from dpbm_ros.problems.catalog import LocalCost
 from dpbm_ros.protocol.messages import Metrics
-
-Optimum = tuple[Vector, float]  # x* and F*
 
 
 class Outcome(NamedTuple):
@@ -29,17 +28,19 @@ class Outcome(NamedTuple):
 
     @classmethod
     def of(
-        cls, result: Result, seed: int, costs: Sequence[LocalCost], optimum: Optimum | None
+        cls, result: Result, config: Config, costs: Sequence[LocalCost], optimum: Optimum | None
     ) -> "Outcome":
         """The result of a run, measured against the central solve if there is one."""
         gap = worst = math.inf if result.status == "diverged" else math.nan
         if optimum and result.status != "diverged":
-            result = with_gaps(replace(result, snapshots=result.snapshots[-1:]), costs, optimum)
+            result = measured(
+                replace(result, snapshots=result.snapshots[-1:]), config, costs, optimum
+            )
             gap = math.nan if result.gap is None else result.gap
             if result.reference and result.reference.worst_gaps:
                 worst = result.reference.worst_gaps[-1][1]
         best = optimum[1] if optimum else math.nan
-        return cls(result.status, result.reason, seed, best, gap, worst, result.metrics)
+        return cls(result.status, result.reason, config.run.seed, best, gap, worst, result.metrics)
 
     @property
     def is_sound(self) -> bool:

@@ -4,8 +4,8 @@ import copy
 from collections.abc import Callable, Iterator, Sequence
 
 from dpbm_ros.analysis.compare.cases import Case
-from dpbm_ros.analysis.compare.outcome import Optimum, Outcome
-from dpbm_ros.analysis.gaps import optimum_of
+from dpbm_ros.analysis.compare.outcome import Outcome
+from dpbm_ros.analysis.gaps import Optimum, optimum_of
 from dpbm_ros.analysis.runs import Run, Watcher
 from dpbm_ros.config.settings import Config
 from dpbm_ros.errors import InputError
@@ -31,7 +31,7 @@ class Runner:
             latest = self._latest = Run(config, shards)
             self.notes.update(dict.fromkeys(latest.notes))
         if problem not in self._optima:
-            self._optima[problem] = optimum_of(latest.costs)
+            self._optima[problem] = optimum_of(latest.costs) if config.run.reference else None
         run = copy.copy(latest)
         run.config = config
         return run, self._optima[problem]
@@ -47,7 +47,7 @@ class Runner:
     def run(self, config: Config, engine: Engine, watcher: Watcher | None = None) -> Outcome:
         """One run."""
         run, optimum = self.prepare(config)
-        return Outcome.of(engine(run, watcher), config.run.seed, run.costs, optimum)
+        return Outcome.of(engine(run, watcher), config, run.costs, optimum)
 
     def run_all(
         self, cases: Sequence[Case], engine: Engine, watcher: Watcher | None = None
@@ -78,4 +78,4 @@ def _data(config: Config) -> str:
 
 def _problem(config: Config) -> str:
     """All that decides the robots' costs."""
-    return _data(config) + repr(config.problem)
+    return _data(config) + repr((config.problem, config.run.reference))

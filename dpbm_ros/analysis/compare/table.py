@@ -1,7 +1,5 @@
 """The table: a row for each case, with the median over its seeds."""
 
-import csv
-import io
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -9,10 +7,12 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from dpbm_ros.analysis.compare.outcome import Outcome
+from dpbm_ros.analysis.tables import Row, as_csv, printable
 from dpbm_ros.protocol.messages import Metrics
 
+__all__ = ["Outcomes", "Row", "as_csv", "as_text", "measurements", "summarize", "summary"]
+
 Outcomes = Mapping[str, Sequence[Outcome]]  # a case's name: its runs
-Row = Mapping[str, str | float]
 
 _SHOWN = {  # a column in the terminal: its heading and its format
     "case": ("case", ""),
@@ -80,22 +80,6 @@ def as_text(rows: Sequence[Row]) -> str:
     return "\n".join("  ".join(line) for line in zip(*columns, strict=True))
 
 
-def as_csv(rows: Iterable[Row]) -> str:
-    """Text is quoted, numbers are not, and what is unknown is empty."""
-    text = io.StringIO()
-    table = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-    for number, row in enumerate(rows):
-        if not number:
-            table.writerow(row)
-        table.writerow(map(_cell, row.values()))
-    return text.getvalue()
-
-
-def printable(text: str) -> str:
-    """The text on one line, with no control characters."""
-    return "".join(letter if letter.isprintable() else " " for letter in text)
-
-
 def _median(values: Iterable[float]) -> float:
     return float(np.median(list(values)))
 
@@ -104,9 +88,3 @@ def _shown(value: str | float, style: str) -> str:
     if isinstance(value, str):
         return printable(value)
     return "-" if math.isnan(value) else format(value, style)
-
-
-def _cell(value: str | float) -> str | float:
-    if isinstance(value, str):  # a spreadsheet would run text that starts like a formula
-        return "'" * value.lstrip().startswith(tuple("=+-@")) + value
-    return "" if math.isnan(value) else value

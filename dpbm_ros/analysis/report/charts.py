@@ -1,19 +1,16 @@
 """The report's plots, as SVG. Legends are left to the page, where names are plain text."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from dpbm_ros.analysis.report.drawing import (
     BLUE,
-    INK,
     ORANGE,
     PALE,
     PALETTE,
-    POINTS,
     draw_curve,
     new_axes,
     shown,
@@ -22,9 +19,6 @@ from dpbm_ros.analysis.report.drawing import (
 )
 from dpbm_ros.monitor.result import Result
 from dpbm_ros.protocol.messages import Metrics
-
-if TYPE_CHECKING:
-    from dpbm_ros.problems.survey import LandmarkMap
 
 SLICES = 30  # of time, over each of which the step sizes are summed up
 
@@ -38,13 +32,12 @@ class Chart(NamedTuple):
     caption: str
     svg: str
     legend: Legend = ()
-    wide: bool = False
 
 
-def draw_charts(result: Result, landmarks: "LandmarkMap | None") -> list[Chart]:
+def draw_charts(result: Result) -> list[Chart]:
     """Every plot for which the result has figures."""
     with styled():
-        charts = [*_progress(result), _step_sizes(result), _map(result, landmarks)]
+        charts = [*_progress(result), _step_sizes(result)]
     return [chart for chart in charts if chart]
 
 
@@ -101,39 +94,3 @@ def _step_sizes(result: Result) -> Chart | None:
         if legend
         else None
     )
-
-
-def _map(result: Result, landmarks: "LandmarkMap | None") -> Chart | None:
-    problem = result.settings.get("problem")
-    if not isinstance(problem, dict) or problem.get("loss") != "landmarks" or result.x.size % 2:
-        return None
-    estimates = shown(result.x).reshape(-1, 2)
-    if not np.isfinite(estimates).any():
-        return None
-    axes, legend = new_axes("metres", wide=True), [(INK, "estimate")]
-    if landmarks:
-        legend += _draw_survey(axes, landmarks)
-    axes.plot(*estimates.T, "o", color=INK, markersize=3.5)
-    options = problem.get("options")
-    names = options.get("landmarks") if isinstance(options, dict) else None
-    if len(estimates) <= 40:
-        labels = names if isinstance(names, list) else range(len(estimates))
-        for name, (x, y) in zip(labels, estimates, strict=False):
-            text = "".join(filter(str.isprintable, str(name)))[:20].replace("$", r"\$")
-            axes.annotate(text, (x, y), xytext=(7, 6), textcoords="offset points", size=9)
-    axes.set_aspect("equal", adjustable="datalim")
-    return Chart("Landmark map", "Where the fleet puts each landmark.", to_svg(axes), legend, True)
-
-
-def _draw_survey(axes: Axes, landmarks: "LandmarkMap") -> Legend:
-    legend, groups = [], dict(landmarks.sightings)
-    stride = 1 + sum(map(len, groups.values())) // POINTS
-    if len(groups) > len(PALETTE):
-        groups = {"all robots": np.vstack(list(groups.values()))}
-    for colour, (name, rows) in zip(PALETTE, groups.items(), strict=False):
-        axes.plot(*shown(rows[::stride]).T, "s", color=colour, alpha=0.55, ms=2.6, mew=0)
-        legend.append((colour, f"seen by {name}"))
-    if landmarks.truth is not None:
-        axes.plot(*landmarks.truth.T, "o", color="#dc2626", fillstyle="none", markersize=11)
-        legend.append(("#dc2626", "true position"))
-    return legend

@@ -19,7 +19,7 @@ MOST_ROWS = 100
 LOSS_GRADES = (0.01, 0.05, 0.15, 0.3)
 QUIET = 2.5  # seconds for which a robot at rest may say nothing
 RADIUS = 200  # of the graph's drawing
-WIDTH = 900  # of the timeline's bars
+THINNEST = 0.2  # percent of the timeline's width, so that the briefest state shows
 
 
 class Node(NamedTuple):
@@ -57,7 +57,7 @@ class Timeline(NamedTuple):
     pitch: int
     bars: dict[str, str]  # a path for each state
     marks: list[tuple[Event, float, float]]
-    ticks: list[tuple[float, float]]  # seconds, x
+    ticks: list[tuple[float, float]]  # seconds, and percent of the width
 
 
 def draw_graph(summary: Summary, count: int) -> Graph:
@@ -96,7 +96,7 @@ def draw_timeline(summary: Summary, count: int) -> Timeline:
     end = max(start + 1e-3, *(past.spans[-1].end for past in summary.robots.values()))
 
     def across(time: float) -> float:
-        return round(WIDTH * (time - start) / (end - start), 1)
+        return round(100 * (time - start) / (end - start), 2)
 
     bars: dict[str, str] = defaultdict(str)
     for robot in sorted(tops.keys() & summary.robots.keys()):
@@ -104,7 +104,9 @@ def draw_timeline(summary: Summary, count: int) -> Timeline:
         is_quiet = last.state > State.RUNNING and end - last.end < QUIET
         for span in [*spans, last._replace(end=end) if is_quiet else last]:
             left, right = across(span.start), across(span.end)
-            bars[span.state.name.lower()] += f"M{left} {tops[robot]}H{max(right, left + 1)}"
+            bars[span.state.name.lower()] += (
+                f"M{left} {tops[robot]}H{max(right, left + THINNEST):g}"
+            )
     marks = [
         (event, across(event.time), float(tops[event.robot]))
         for event in summary.events
@@ -116,7 +118,7 @@ def draw_timeline(summary: Summary, count: int) -> Timeline:
         if wanted and all(abs(tops[robot] - tops[other]) >= 14 for other in labelled):
             labelled.append(robot)
     rows = [Node(robot, 0, top, robot in labelled) for robot, top in tops.items()]
-    times = MaxNLocator(10, steps=[1, 2, 5, 10]).tick_values(start, end)
+    times = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(start, end)
     ticks = [(time, across(time)) for time in times if start <= time <= end]
     return Timeline(rows, pitch, dict(bars), marks, ticks)
 

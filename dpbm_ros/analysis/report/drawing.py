@@ -36,13 +36,14 @@ _STYLE = {
     "ytick.color": "#64748b",
     "xtick.major.size": 0,
     "ytick.major.size": 0,
+    "legend.frameon": False,
     "lines.linewidth": 1.7,
 }
 
 
 @contextmanager
 def styled() -> Iterator[None]:
-    """Around all drawing."""
+    """Around all drawing: one look, whatever the user's own settings of matplotlib."""
     with matplotlib.rc_context(), warnings.catch_warnings(), np.errstate(all="ignore"):
         matplotlib.rcdefaults()
         matplotlib.rcParams.update(_STYLE)  # type: ignore[arg-type]
@@ -50,10 +51,10 @@ def styled() -> Iterator[None]:
         yield
 
 
-def new_axes(label: str, wide: bool = False) -> Axes:
-    """In a figure of its own."""
-    width, height = (9.0, 5.2) if wide else (5.6, 3.2)
-    box = 0.65 / width, 0.43 / height, 1 - 0.76 / width, 1 - 0.54 / height
+def new_axes(label: str, size: tuple[float, float] = (5.6, 3.2)) -> Axes:
+    """In a figure of its own, of this many inches."""
+    width, height = size
+    box = 0.8 / width, 0.5 / height, 1 - 0.91 / width, 1 - 0.66 / height
     axes = Figure(figsize=(width, height)).add_axes(box)
     axes.set_xlabel(label)
     return axes

@@ -2,20 +2,22 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jinja2
 import yaml
 
+from dpbm_ros.analysis.answers import count_entries, describe_fit, entries
 from dpbm_ros.analysis.findings import describe, findings
 from dpbm_ros.analysis.report import diagrams
 from dpbm_ros.analysis.report.charts import draw_charts
+from dpbm_ros.analysis.report.picture import draw_picture
+from dpbm_ros.config.flat import flatten
 from dpbm_ros.monitor.result import Result
 
-if TYPE_CHECKING:
-    from dpbm_ros.problems.survey import LandmarkMap
-
+MOST_ENTRIES = 300  # of the answer
 HEADLINES = {
     "converged": ("good", "The fleet converged"),
     "max_updates": ("fair", "The fleet used up its updates"),
@@ -26,9 +28,7 @@ HEADLINES = {
 }
 
 
-def render_report(
-    result: Result, landmarks: "LandmarkMap | None" = None, notes: Sequence[str] = ()
-) -> str:
+def render_report(result: Result, notes: Sequence[str] = ()) -> str:
     """The page. All text is escaped, and only the charts' own SVG is let through."""
     summary, names = result.history.summary(), result.history.robots
     pages = jinja2.Environment(
@@ -51,7 +51,11 @@ def render_report(
         notes=notes,
         tiles=_tiles(result),
         findings=findings(result.history),
-        charts=draw_charts(result, landmarks),
+        entries=list(islice(entries(result), MOST_ENTRIES)),
+        entry_count=count_entries(result),
+        fit=describe_fit(result),
+        picture=draw_picture(result.picture) if result.picture else None,
+        charts=draw_charts(result),
         graph=diagrams.draw_graph(summary, len(names)) if summary.links else None,
         timeline=diagrams.draw_timeline(summary, len(names)) if summary.robots else None,
         settings={name: "\n".join(_lines(section)) for name, section in sections.items()},
@@ -92,11 +96,9 @@ def _size(count: float) -> str:
     return f"{_number(count / 1000**power)} {('B', 'kB', 'MB', 'GB')[power]}"
 
 
-def _lines(section: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
+def _lines(section: Mapping[str, Any]) -> Iterator[str]:
     """A line for each setting that has a value."""
-    for key, value in section.items():
-        if isinstance(value, Mapping):
-            yield from _lines(value, f"{prefix}{key}.")
-        elif value is not None and value != []:
+    for key, value in flatten(section).items():
+        if value is not None and value != []:
             text = yaml.safe_dump([value], default_flow_style=True, allow_unicode=True, width=1e9)
-            yield f"{prefix}{key}: {text.strip()[1:-1]}"
+            yield f"{key}: {text.strip()[1:-1]}"

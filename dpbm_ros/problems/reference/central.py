@@ -22,7 +22,10 @@ ACCURACY = 1e-10  # relative, of F and of the constraints
 
 
 def solve_centrally(
-    losses: Sequence[Loss], regularizers: Sequence[Regularizer], seconds: float = 20.0
+    losses: Sequence[Loss],
+    regularizers: Sequence[Regularizer],
+    seconds: float = 20.0,
+    guess: Vector | None = None,
 ) -> tuple[Vector, float] | None:
     """x* and F*; None if F has no minimum, or if this much CPU time does not settle it."""
     try:

@@ -1,0 +1,120 @@
+"""A run's answer by name, with the fit and the picture, and how far the robots disagree."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from dpbm_ros.config.file import load_config
+from dpbm_ros.config.settings import Config
+from dpbm_ros.core.contracts import Vector
+from dpbm_ros.monitor.result import Result, announced_columns
+from dpbm_ros.problems.catalog import problem_of
+from dpbm_ros.problems.columns import Columns
+from dpbm_ros.problems.problem import Shards
+
+NO_UNITS = (
+    "The robots did not announce how their data are scaled, so there is no answer in the "
+    "file's units. x in result.json is in scaled units."
+)
+DIGITS = 10  # shown of a value: a millimetre of a UTM coordinate, a second of a Unix time
+MEASURES = {  # of the fit: the words for each, and its format
+    "rms_error": ("RMS error", "{:.4g}"),
+    "median_error": ("median error", "{:.4g}"),
+    "accuracy": ("accuracy", "{:.2%}"),
+    "rms_metres": ("RMS distance to sightings", "{:.3g} m"),
+    "median_metres": ("median distance", "{:.3g} m"),
+}
+
+
+class Entry(NamedTuple):
+    """One number of the answer."""
+
+    name: str
+    value: float  # at the mean iterate
+    lowest: float  # of any robot
+    highest: float
+
+    @property
+    def shown(self) -> str:
+        """The value, for people."""
+        return f"{self.value:.{DIGITS}g}"
+
+    @property
+    def disagreement(self) -> str:
+        """The robots' range where it shows in four digits, and else half of its width."""
+        ends = f"{self.lowest:.4g}", f"{self.highest:.4g}"
+        width = self.highest - self.lowest
+        if width > 1e-3 * abs(self.value):
+            return " to ".join(ends)
+        return "" if math.isnan(width) else f"± {width / 2:.2g}"
+
+
+@np.errstate(all="ignore")
+def with_answer(
+    result: Result, config: Config | None = None, shards: Shards | None = None
+) -> Result:
+    """The result in the user's terms. Without data, the robots' statuses name the columns."""
+    if not (result.settings and result.x.size):
+        return result
+    config, shards = config or load_config(result.settings), shards or {}
+    problem = problem_of(config.problem)
+    columns = (
+        Columns.of(next(iter(shards.values()))) if shards else announced_columns(result.statuses)
+    )
+    if not (answer := problem.answer(result.x, columns)):
+        return replace(result, notes=[*result.notes, NO_UNITS])
+    robots = {
+        name: robot._replace(answer=problem.answer(robot.x, columns))
+        for name, robot in result.robots.items()
+        if robot.x.shape == result.x.shape
+    }
+    has_rows = any(len(own.labels) for own in shards.values()) and not config.problem.data.live
+    return replace(
+        result,
+        answer=answer,
+        robots={**result.robots, **robots},
+        fit={key: float(v) for key, v in problem.fit(result.x, shards).items()} if has_rows else {},
+        picture=problem.picture(answer, shards, config.run.seed),
+        components=problem.components,
+    )
+
+
+def entries(result: Result) -> Iterator[Entry]:
+    """Each number of the answer, beside its range over the robots that lasted."""
+    sound = [
+        r for r in result.robots.values() if r.answer and r.state not in ("failed", "diverged")
+    ]
+    values = _numbers(result.answer)
+    lowest = highest = np.full(len(values), np.nan)
+    for numbers in (_numbers(robot.answer) for robot in sound):
+        lowest, highest = np.fmin(lowest, numbers), np.fmax(highest, numbers)
+    return map(Entry, _names(result), *(map(float, part) for part in (values, lowest, highest)))
+
+
+def count_entries(result: Result) -> int:
+    """How many numbers the answer has."""
+    return sum(len(value) if isinstance(value, list) else 1 for value in result.answer.values())
+
+
+def describe_fit(result: Result) -> dict[str, str]:
+    """Each measure of the fit, for people."""
+    known = {key: MEASURES.get(key, (key.replace("_", " "), "{:.4g}")) for key in result.fit}
+    return {words: style.format(result.fit[key]) for key, (words, style) in known.items()}
+
+
+def _numbers(answer: Mapping[str, float | list[float]]) -> Vector:
+    lists = (value if isinstance(value, list) else [value] for value in answer.values())
+    return np.array([number for numbers in lists for number in numbers])
+
+
+def _names(result: Result) -> Iterator[str]:
+    for name, value in result.answer.items():
+        if not isinstance(value, list):
+            yield name
+        elif len(value) == len(result.components):
+            yield from (f"{name}.{component}" for component in result.components)
+        else:
+            yield from (f"{name}[{k}]" for k in range(len(value)))

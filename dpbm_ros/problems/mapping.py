@@ -1,0 +1,144 @@
+"""`landmarks`: a map of named points, from sightings in a frame that all robots share."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from dpbm_ros.core.contracts import Loss, Matrix, Vector
+from dpbm_ros.errors import InputError
+from dpbm_ros.notices import listed
+from dpbm_ros.problems.columns import Columns
+from dpbm_ros.problems.data import Kind, Shard, load_shards
+from dpbm_ros.problems.landmarks import Landmarks
+from dpbm_ros.problems.picture import Layer, Picture, Role
+from dpbm_ros.problems.problem import Answer, BuiltIn, Obstacle, Shards, root_mean_square
+from dpbm_ros.problems.settings import ProblemSettings
+from dpbm_ros.problems.survey import survey
+
+MAX_LANDMARKS = 1_000_000
+# The loss pulls no harder beyond δ, so a landmark travels a few δ in an update at best. From this
+# many δ away, the journey alone takes thousands of updates.
+FAR = 1000.0
+
+
+class LandmarkMap(BuiltIn):
+    """x holds the two coordinates of each landmark in turn. A shard's labels are their places."""
+
+    options = ("landmarks", "delta")
+    live_topic = "sightings"
+    components = ("x", "y")
+
+    def __init__(self, settings: ProblemSettings) -> None:
+        super().__init__(settings)
+        given = settings.options.get("landmarks")
+        if type(given) is int and 0 < given <= MAX_LANDMARKS:
+            given = range(given)
+        self.names = list(map(str, given)) if isinstance(given, list | tuple | range) else []
+        if not self.names or len(set(self.names)) < len(self.names):
+            raise InputError(
+                f"problem.options.landmarks must be a count up to {MAX_LANDMARKS} or a list of "
+                f"different names, not {given!r}"
+            )
+
+    @property
+    def labels(self) -> Kind:
+        return "names"
+
+    def load(self, robots: Sequence[str], seed: int, only: Sequence[str] | None) -> Shards:
+        data = self.settings.data
+        data = replace(data, label=0) if data.label == -1 else data  # the name comes first
+        shards = load_shards(data, robots, self.labels, seed, only)
+        for robot, shard in shards.items():
+            try:
+                places = np.array(list(map(self._place_of, shard.labels.tolist())), float)
+            except InputError as error:
+                raise InputError(f"{str(data.path).replace('{robot}', robot)}: {error}") from None
+            shards[robot] = replace(shard, labels=places)
+        return shards
+
+    def simulated(self, robots: Sequence[str], seed: int) -> Shards:
+        return survey(robots, len(self.names), seed)[0]
+
+    def live_sighting(self, name: str, x: float, y: float) -> tuple[Matrix, Vector]:
+        position = np.array([[x, y]])
+        if scaling := self.scaling(Columns(), 2):
+            position = (position - scaling.offset) / scaling.divisor
+        return position, np.array([float(self._place_of(name))])
+
+    def loss(self, shard: Shard) -> Loss:
+        if not isinstance(shard.features, np.ndarray) or shard.features.shape[1] != 2:
+            raise InputError(
+                "problem.data must have three columns for the landmarks loss: the landmark (the "
+                "label), x and y. Leave others out with problem.data.ignore"
+            )
+        return Landmarks(shard.labels.astype(np.int64), shard.features, len(self.names), self.delta)
+
+    def answer(self, x: Vector, columns: Columns) -> Answer:
+        scaling = columns if self.settings.data.scenario else self.scaling(columns, 2)
+        if not scaling or x.size != 2 * len(self.names):
+            return {}
+        return dict(zip(self.names, scaling.unscaled(x.reshape(-1, 2)).tolist(), strict=True))
+
+    def fit(self, x: Vector, shards: Shards) -> dict[str, float]:
+        errors = [
+            Columns.of(own).unscaled(x.reshape(-1, 2)[own.labels.astype(int)]) - _sightings(own)
+            for own in shards.values()
+        ]
+        distances = np.linalg.norm(np.vstack(errors), axis=1)
+        return {"rms_metres": root_mean_square(distances), "median_metres": np.median(distances)}
+
+    def picture(self, answer: Answer, shards: Shards, seed: int) -> Picture | None:
+        unseen = set(self._unseen(shards) if shards and not self.settings.data.live else ())
+        if not (names := [name for name in answer if name not in unseen]):
+            return None
+        layers = [
+            Layer(Role.SAMPLES, f"seen by {robot}", _sightings(own))
+            for robot, own in shards.items()
+        ]
+        if self.settings.data.scenario:
+            truth = survey(["any"], len(self.names), seed)[1]
+            layers.append(Layer(Role.TRUTH, "true position", truth))
+        layers.append(Layer(Role.ESTIMATE, "estimate", np.array([answer[n] for n in names]), names))
+        return Picture("Landmark map", "Where the fleet puts each landmark.", "landmark", layers)
+
+    def notes(self, shards: Shards) -> list[str]:
+        if not (unseen := self._unseen(shards)):
+            return []
+        return [f"No robot has seen the landmark(s) {listed(unseen)}, so no data place them."]
+
+    def bad_units(self, shards: Shards) -> Obstacle | None:
+        start = np.resize(self.settings.start or 0.0, (len(self.names), 2))
+        ways = [own.features - start[own.labels.astype(int)] for own in shards.values()]
+        distances = np.linalg.norm(np.vstack(ways), axis=1)
+        if not distances.size or (distance := np.median(distances)) <= FAR * self.delta:
+            return None
+        x, y = np.median(np.vstack([_sightings(own) for own in shards.values()]), axis=0)
+        return Obstacle(
+            f"The landmarks lie about {distance:,.0f} m from where the robots start, and an "
+            "update moves them only a few times problem.options.delta.",
+            f"move the origin with problem.data.scale: {{offset: [{x:.0f}, {y:.0f}], "
+            "divisor: [1, 1]}",
+        )
+
+    @cached_property
+    def _places(self) -> tuple[dict[str, int], dict[str, int]]:
+        """By exact name, and by name in any case unless two differ only in that."""
+        exact = {name: place for place, name in enumerate(self.names)}
+        folded = {name.casefold(): place for name, place in exact.items()}
+        return exact, folded if len(folded) == len(exact) else {}
+
+    def _place_of(self, name: str) -> int:
+        exact, folded = self._places
+        if (place := exact.get(name, folded.get(name.casefold()))) is None:
+            raise InputError(f"landmark {name[:40]!r} is not in problem.options.landmarks")
+        return place
+
+    def _unseen(self, shards: Shards) -> list[str]:
+        seen = np.concatenate([own.labels for own in shards.values()]).astype(int)
+        return [self.names[k] for k in np.setdiff1d(np.arange(len(self.names)), seen)]
+
+
+def _sightings(shard: Shard) -> Matrix:
+    return Columns.of(shard).unscaled(shard.features)

@@ -1,0 +1,115 @@
+"""All that depends on the kind of problem: its data, its loss, and how its answer is shown.
+
+A new built-in loss is a subclass of `BuiltIn`, and a line in `catalog.LOSSES`.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from dpbm_ros.core.contracts import Loss, Matrix, Vector
+from dpbm_ros.errors import InputError
+from dpbm_ros.problems.columns import Columns
+from dpbm_ros.problems.data import Kind, Shard, load_shards, prepare_rows
+from dpbm_ros.problems.picture import Picture
+from dpbm_ros.problems.settings import ProblemSettings
+
+Answer = dict[str, float | list[float]]  # by name, in the user's own units
+Shards = Mapping[str, Shard]  # by robot
+
+
+class Obstacle(NamedTuple):
+    """Something about the data that keeps a fleet from its answer."""
+
+    cause: str
+    remedy: str
+
+
+class Problem:
+    """A user's own loss, of which little is known. Built-in problems override what they know."""
+
+    live_topic: ClassVar[str] = "samples"  # below a robot's name
+    components: ClassVar[tuple[str, ...]] = ()  # of each list in the answer, if they have names
+
+    def __init__(self, settings: ProblemSettings) -> None:
+        self.settings = settings
+
+    @property
+    def labels(self) -> Kind:
+        """What the data's labels are."""
+        return "numbers" if self.settings.data.positive is None else "classes"
+
+    def load(self, robots: Sequence[str], seed: int, only: Sequence[str] | None) -> Shards:
+        """The samples of every robot, or `only` of some."""
+        return load_shards(self.settings.data, robots, self.labels, seed, only)
+
+    def simulated(self, robots: Sequence[str], seed: int) -> Shards:
+        """Every robot's samples under `problem.data.scenario`."""
+        raise InputError("problem.data.scenario needs loss: landmarks")
+
+    def live_rows(self, rows: Matrix) -> tuple[Matrix, Vector]:
+        """Features and labels for a shard, from rows that each end with their label."""
+        return prepare_rows(self.settings.data, rows, self.labels)
+
+    def live_sighting(self, name: str, x: float, y: float) -> tuple[Matrix, Vector]:
+        """Features and labels for a shard, from one sighting."""
+        raise InputError(f"{self.settings.loss} takes no sightings")
+
+    def answer(self, x: Vector, columns: Columns) -> Answer:
+        """x by name. Empty if the columns do not tell its units."""
+        return {"x": x.tolist()}
+
+    def fit(self, x: Vector, shards: Shards) -> dict[str, float]:
+        """How well x explains all rows, in measures that a user would judge by."""
+        return {}
+
+    def picture(self, answer: Answer, shards: Shards, seed: int) -> Picture | None:
+        """The answer, over the samples of those robots whose data are at hand."""
+        return None
+
+    def notes(self, shards: Shards) -> list[str]:
+        """Caveats about the answer that the whole fleet's data show."""
+        return []
+
+    def bad_units(self, shards: Shards) -> Obstacle | None:
+        """What slows a method whose steps have the same length in every direction."""
+        return None
+
+    def no_minimum(self, shards: Shards, x: Vector | None = None) -> Obstacle | None:
+        """Why F has no minimizer, if the data prove it. A run's last x may help to."""
+        return None
+
+
+class BuiltIn(Problem, ABC):
+    """A loss that a fleet file names in a word."""
+
+    options: ClassVar[tuple[str, ...]] = ()  # the keys that `problem.options` may have
+
+    @abstractmethod
+    def loss(self, shard: Shard) -> Loss:
+        """The mean loss on one robot's rows."""
+
+    @property
+    def delta(self) -> float:
+        """Where a Huber loss turns from quadratic to linear."""
+        delta = self.settings.options.get("delta", 1.0)
+        if type(delta) not in (int, float) or not 0 < delta < math.inf:
+            raise InputError(f"problem.options.delta must be a positive number, not {delta!r}")
+        return float(delta)
+
+    def scaling(self, columns: Columns, width: int) -> Columns | None:
+        """The columns with the scaling of `width` features spelled out, if it can be known."""
+        scale = self.settings.data.scale
+        if scale == "none":
+            return Columns(columns.names, np.zeros(width), np.ones(width))
+        if not isinstance(scale, str):
+            columns = Columns(columns.names, np.array(scale.offset), np.array(scale.divisor))
+        return columns if columns.offset is not None and len(columns.offset) == width else None
+
+
+def root_mean_square(values: Vector) -> float:
+    """Of at least one value."""
+    return float(np.linalg.norm(values)) / math.sqrt(len(values))
