@@ -131,6 +131,11 @@ def test_settings_settle_doubts(read):
     assert read("вес,y\n1,2\n".encode("cp1251"), encoding="cp1251").columns == ("вес",)
 
 
+def test_a_name_in_another_code_page_gets_a_hint(read):
+    with pytest.raises(InputError, match=r"garbled, set problem.data.encoding"):
+        read("вес,y\n1,2\n".encode("cp1251"), columns=("вес",))
+
+
 def test_a_row_equal_to_a_numbered_header_is_kept(read):
     assert read("0,1,2\n0,1,2\n\n3,4,5\n", header=True).labels.tolist() == [2, 5]
 

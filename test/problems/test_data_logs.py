@@ -51,6 +51,7 @@ DAMAGED = {
     "log line": (among("[WARN] [17.5]: no echo, retry 2, in 5 s\n"), "1 line(s) of * of text"),
     "summaries": (BODY + "\nMean,0.1,0.2\nStd,1.5,2.5\n", "2 line(s) of * that summarize"),
     "summaries in German": (BODY + "Summe,0.1,0.2\n", "1 line(s) of * that summarize"),
+    "a heading": (BODY + "\nSummary,,\nmin,1.5,2.5\n", "of * that summarize"),
     "a description": (
         BODY + "".join(f"{word},1.5,2.5\n" for word in ["count", "mean", "std", "25%", "max"]),
         "5 line(s) of * that summarize",
@@ -112,6 +113,19 @@ def test_a_summary_is_found_by_an_ignored_column(read):
     stamped = "".join(f"2026-03-01T10:00:{k:02},{row}" for k, row in enumerate(ROWS))
     log = f"time,{HEADER}{stamped}Moyenne,1,2,3\nmax,4,5,6\n"
     assert values(read(log, ignore=("time",), missing="drop")) == VALUES.tolist()
+
+
+def test_two_statistics_are_no_names(read):
+    log = "id,a,y\nu,1,2\nv,3,4\n\nstat,a,y\nmin,1,2\nmax,3,4\n"
+    assert read(log, ignore=("id",), missing="drop").labels.tolist() == [2, 4]
+
+
+def test_a_line_cut_inside_quotes(read):
+    assert read('"1","2"\n"3","4"\n"5","6.', missing="drop").labels.tolist() == [2, 4]
+
+
+def test_an_infinite_class_among_numbers_is_missing(read):
+    assert read("5,0\n6,inf\n7,1\n", "classes", missing="drop").labels.tolist() == [-1, 1]
 
 
 def test_a_total_is_told_from_a_notice_that_says_total(read):

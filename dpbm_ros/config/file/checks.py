@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Iterator
 
 import numpy as np
 
-from dpbm_ros.config.file.faults import Key, SettingError, shown, suggestion
+from dpbm_ros.config.file.errors import Key, SettingError, shown, suggestion
 from dpbm_ros.config.file.limits import MAX_EDGES
 from dpbm_ros.config.graph import Graph, components
 from dpbm_ros.config.settings import AlgorithmSettings, Config, NetworkSettings

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from dpbm_ros.config.file.checks import check, obstacle_to_metric
-from dpbm_ros.config.file.faults import Key, Origins, SettingError, shown
+from dpbm_ros.config.file.errors import Key, Origins, SettingError, shown
 from dpbm_ros.config.file.limits import VERSION
 from dpbm_ros.config.file.overrides import Overrides, overridden
 from dpbm_ros.config.file.scalars import as_number

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from dpbm_ros.config.file.faults import Key, Origins, dotted, shown
+from dpbm_ros.config.file.errors import Key, Origins, dotted, shown
 from dpbm_ros.config.file.limits import MAX_DEPTH
 from dpbm_ros.config.file.scalars import Unquoted
 from dpbm_ros.config.file.tree import YamlSyntaxError, parse_tree

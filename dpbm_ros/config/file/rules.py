@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from dpbm_ros.config.file import words
-from dpbm_ros.config.file.faults import Key, Rule, SettingError, shown
+from dpbm_ros.config.file.errors import Key, Rule, SettingError, shown
 from dpbm_ros.config.file.limits import MAX_CUTS, MAX_ROBOTS
 from dpbm_ros.config.methods import METHODS
 from dpbm_ros.config.settings import (

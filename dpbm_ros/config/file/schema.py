@@ -6,7 +6,7 @@ from functools import cache
 from types import NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
-from dpbm_ros.config.file.faults import MOST_CHOICES, Key, SettingError, dotted, suggestion
+from dpbm_ros.config.file.errors import MOST_CHOICES, Key, SettingError, dotted, suggestion
 from dpbm_ros.config.settings import Config
 from dpbm_ros.notices import listed
 

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from dpbm_ros.config.file.faults import Key, Rule, SettingError, shown
+from dpbm_ros.config.file.errors import Key, Rule, SettingError, shown
 from dpbm_ros.config.file.limits import MAX_ROBOTS
 from dpbm_ros.config.file.scalars import Unquoted, as_number, is_null
 from dpbm_ros.config.settings import FleetSettings, LinkFault, NetworkSettings

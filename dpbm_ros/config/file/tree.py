@@ -6,7 +6,7 @@ from typing import Any
 
 import yaml
 
-from dpbm_ros.config.file.faults import Key, Origins, dotted, shown
+from dpbm_ros.config.file.errors import Key, Origins, dotted, shown
 from dpbm_ros.config.file.limits import MAX_DEPTH, MAX_VALUES
 from dpbm_ros.config.file.scalars import Unquoted
 from dpbm_ros.config.file.text import UNDECODED

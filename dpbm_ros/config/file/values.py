@@ -9,7 +9,7 @@ from typing import Any, Literal, get_args, get_origin
 
 import numpy as np
 
-from dpbm_ros.config.file.faults import MOST_CHOICES, Key, Rule, SettingError, shown, suggestion
+from dpbm_ros.config.file.errors import MOST_CHOICES, Key, Rule, SettingError, shown, suggestion
 from dpbm_ros.config.file.limits import MAX_DEPTH
 from dpbm_ros.config.file.rules import FINITE, RULES
 from dpbm_ros.config.file.scalars import Unquoted, as_number, as_switch, guess, is_null

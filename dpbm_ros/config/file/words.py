@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Collection
 
-from dpbm_ros.config.file.faults import MOST_CHOICES, Key, Rule, SettingError, shown, suggestion
+from dpbm_ros.config.file.errors import MOST_CHOICES, Key, Rule, SettingError, shown, suggestion
 from dpbm_ros.config.file.limits import MAX_NAME
 from dpbm_ros.config.file.scalars import as_switch
 from dpbm_ros.config.graph import TOPOLOGIES

@@ -91,6 +91,8 @@ def _find(column: int | str, setting: str, layout: TableLayout) -> int:
     if not found:
         close = difflib.get_close_matches(fold(column), names, 1)
         hint = f"Did you mean {close[0]}? " if close else ""
+        if not (column.isascii() or "".join(names).isascii()):
+            hint += "If the names are garbled, set problem.data.encoding. "
         raise InputError(
             f"{where}: no column is named {column!r}. {hint}"
             f"There are {listed(layout.names, most=MOST_NAMED)}"

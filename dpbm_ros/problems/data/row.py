@@ -62,7 +62,7 @@ def _is_notice(cells: list[str], fits: bool, layout: TableLayout, columns: Colum
     features = [inside[k] for k in columns.features if k < len(inside)]
     if fits and (any(map(is_number, features)) or not any(map(is_word, features))):
         return False
-    if layout.delimiter not in " \t" and len(cells) > 1:
+    if layout.delimiter not in " \t" and sum(bool(cell.strip()) for cell in cells) > 1:
         is_prose = any(len(cell.split()) > 2 for cell in cells)
         if not is_prose or any(map(is_number, features)):
             return False

@@ -37,13 +37,13 @@ class Rows:
 
     omissions: Omissions
     decimal: str
-    numeric: bool  # whether labels are quantities. If not, `inf` may name a class
+    numeric: bool  # whether labels are quantities, and not classes or names
     labels: list[float | str] = field(default_factory=list)
     lines: array = field(default_factory=lambda: array("q"))
 
     def admit(self, line: int, label: str, gaps: list[Gap]) -> bool:
         """Whether the row is kept. `gaps` are the features that it lacks."""
-        if is_missing(label) and (self.numeric or not INFINITE.fullmatch(label.strip())):
+        if is_missing(label) and not self._is_name(label):
             gaps = [LABEL_GAP, *gaps]
         if gaps:
             self.omissions.add_gaps(line, gaps)
@@ -57,6 +57,11 @@ class Rows:
         self.labels.append(tidy(label) if value is None else value)
         self.lines.append(line)
         return True
+
+    def _is_name(self, label: str) -> bool:
+        """Whether the label is `inf` as the name of a class, and not as a value."""
+        follows_number = bool(self.labels) and not isinstance(self.labels[-1], str)
+        return not (self.numeric or follows_number) and bool(INFINITE.fullmatch(label.strip()))
 
     def extend(self, first_line: int, labels: np.ndarray) -> None:
         """Keep a run of lines whose cells are all numbers."""

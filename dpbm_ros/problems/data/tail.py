@@ -12,7 +12,7 @@ from dpbm_ros.problems.data.records import SAMPLE_ROWS, Record, records
 from dpbm_ros.problems.data.text import Text
 
 TOTALS = {"total", "totals", "grand total", "sum", "mean", "average"}
-# These could also name a sample, so they count only beside a row that surely is a summary.
+# These could also name a sample, so they count only beside another summary.
 STATISTICS = re.compile(r"count|n|avg|median|m(in|ax)(imum)?|sd|std?[ .]?dev|std|var(iance)?|\d+%")
 MOST_SUMMARIES = 10  # pandas describes a table in eight rows
 # A whole number is shorter than all of n others by chance at most once in n + 1 files.
@@ -41,7 +41,8 @@ def without_tail(
         return lines
     count = len(last[-1].cells)
     ends_in_use = count == span.stop and layout.width - 1 in (columns.label, *columns.features)
-    if count < span.stop or (ends_in_use and _ends_cut(rows, len(lines), notes)):
+    in_quotes = last[-1].cells[-1].startswith('"') and lines[-1].count('"') % 2
+    if count < span.stop or in_quotes or (ends_in_use and _ends_cut(rows, len(lines), notes)):
         complaint = f" has {count} cell(s) and no line end, and seems cut: {quote(lines[-1])}"
         omissions.add(len(lines), Cause.CUT, complaint)
         lines[-1] = ""
@@ -51,18 +52,20 @@ def without_tail(
 def _summaries(
     rows: list[Record], lines: list[str], layout: TableLayout, opens_with_name: bool
 ) -> list[int]:
-    """The last lines with numbers, if each has a word for a summary that no row above has."""
-    rows = [row for row in rows if any(map(is_number, row.cells))]
+    """The last rows and their heading, if each has a word for a summary that none above has."""
+    wordy = {row.line for row in rows if not any(map(is_number, row.cells))}
+    rows = [row for row in rows if row.line not in wordy]
     for start in range(max(len(rows) - MOST_SUMMARIES, 1), len(rows)):
         above, block = rows[:start], rows[start:]
         is_numbered = not opens_with_name and all(re.search(r"\d", row.cells[0]) for row in above)
         words, sure = zip(*(_mark(row.cells, is_numbered) for row in block), strict=True)
-        if all(words) and any(sure):
+        if all(words) and (any(sure) or len(set(words)) > 1):
             body = lines[layout.rows[0].line - 1 : block[0].line - 1]
             alike = [line for line in body if any(word in line.casefold() for word in words)]
             earlier = (cell for row in records(alike, layout.delimiter) for cell in row.cells)
             if set(words).isdisjoint(map(_bare, earlier)):
-                return [row.line for row in block]
+                headings = wordy & {block[0].line - 1}
+                return [*headings, *(row.line for row in block)]
     return []
 
 
