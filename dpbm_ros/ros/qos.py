@@ -1,4 +1,4 @@
-"""Quality of service, chosen by the size of a topic's largest message.
+"""Quality of service, chosen by the sizes of a topic's messages.
 
 Publishers are reliable and keep only their last messages, so they suit every subscriber and wait
 for none. A subscriber asks for no repeats of a small iterate, as a newer one is on its way. It
@@ -11,23 +11,30 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 LARGE = 8000  # bytes: beyond a few network frames, too few messages arrive whole
 DEEPEST = 400  # the most that Fast DDS keeps unless it is told otherwise
-QUEUE_BYTES = 8 * 2**20
+QUEUE_BYTES = 8 * 2**20  # for each endpoint: little on a robot with a few dozen
+SEND_DEPTH = 4  # a reliable reader waits for old messages before new ones, so few are kept
+REPAIR_DEPTH = 16  # messages that may follow a large one while its lost fragments are sent again
 
 PLAIN = QoSProfile(depth=10)
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
-def for_sending(size: int, recorded: bool) -> QoSProfile:
-    """With a recorder about, messages are kept until it has had time to find them."""
-    if not recorded:
-        return QoSProfile(depth=min(_depth(size), 4))
-    return QoSProfile(depth=_depth(size), durability=DurabilityPolicy.TRANSIENT_LOCAL)
+def for_sending(size: int, recorded: bool, largest: int = 0) -> QoSProfile:
+    """For messages of `size` bytes, and now and then one of up to `largest`.
+
+    With a recorder about, messages are kept until it has had time to find them.
+    """
+    depth = _depth(size, largest)
+    if recorded:
+        return QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+    return QoSProfile(depth=min(depth, REPAIR_DEPTH if largest > max(size, LARGE) else SEND_DEPTH))
 
 
-def for_receiving(size: int) -> QoSProfile:
-    """For iterates of up to this many bytes."""
-    reliability = ReliabilityPolicy.RELIABLE if size > LARGE else ReliabilityPolicy.BEST_EFFORT
-    return QoSProfile(depth=_depth(size), reliability=reliability)
+def for_receiving(size: int, largest: int = 0) -> QoSProfile:
+    """For messages of `size` bytes, and now and then one of up to `largest`."""
+    is_large = max(size, largest) > LARGE
+    reliability = ReliabilityPolicy.RELIABLE if is_large else ReliabilityPolicy.BEST_EFFORT
+    return QoSProfile(depth=_depth(size, largest), reliability=reliability)
 
 
 def for_recording(offered: Sequence[QoSProfile]) -> QoSProfile:
@@ -41,5 +48,7 @@ def for_recording(offered: Sequence[QoSProfile]) -> QoSProfile:
     )
 
 
-def _depth(size: int) -> int:
-    return min(max(QUEUE_BYTES // max(size, 1), 2), DEEPEST)
+def _depth(size: int, largest: int) -> int:
+    """As many as QUEUE_BYTES holds, but so that small messages do not push a large one out."""
+    usual, large = (QUEUE_BYTES // max(size, other, 1) for other in (size, largest))
+    return min(max(large, min(usual, REPAIR_DEPTH), 2), DEEPEST)

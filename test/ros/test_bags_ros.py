@@ -2,6 +2,7 @@
 
 import json
 import time
+from array import array
 from contextlib import suppress
 
 import numpy as np
@@ -167,3 +168,26 @@ def test_the_recorder_follows_a_publisher_that_offers_less_and_the_mismatch_is_l
 
     peer.node.create_subscription(Float64MultiArray, "/site/team/ant/estimate", print, qos.LATCHED)
     agent.wait_to_say("ant/estimate', requesting incompatible QoS")
+
+
+def test_small_messages_do_not_push_an_occasional_large_one_out(peer):
+    from std_msgs.msg import Float64MultiArray
+
+    from dpbm_ros.ros import qos
+    from dpbm_ros.ros.topics import RawMailbox, advertise
+
+    sizes, heard = [400_000, *[900] * 9], []
+    usual, largest = 8 * min(sizes), 8 * max(sizes)
+    sending, receiving = qos.for_sending(usual, False, largest), qos.for_receiving(usual, largest)
+    publisher = advertise(peer.node, Float64MultiArray, "mixed", sending)
+    mailbox = RawMailbox(peer.node, Float64MultiArray, "mixed", receiving, raw=False)
+    peer.wait_for(publisher.get_subscription_count, "a reader")
+    for size in sizes:
+        publisher.publish(Float64MultiArray(data=array("d", bytes(8 * size))))
+
+    def has_all():
+        heard.extend(len(message.data) for message, _ in mailbox.take())
+        return len(heard) >= len(sizes)
+
+    peer.wait_for(has_all, "every message")
+    assert heard == sizes
