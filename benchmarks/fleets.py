@@ -63,6 +63,6 @@ def subproblems(config: Config, shards: Shards, every: int) -> list[Subproblem]:
             sample.append(copy.deepcopy(Subproblem(*arguments)))
         return solve(*arguments)
 
-    with mock.patch("dpbm_ros.core.method.solve", solve_and_keep):
+    with mock.patch("dpbm_ros.core.dpbm.solve", solve_and_keep):
         Simulation(config, load_costs(config, shards)).run()
     return sample

@@ -40,16 +40,16 @@ class Meter:
 def agent(meter: Meter, fleet: str, robot: str) -> None:
     """`dpbm agent`, with a stopwatch on the method's step."""
     from dpbm_ros.cli.main import main
-    from dpbm_ros.core.method import Method
+    from dpbm_ros.core.dpbm import Dpbm
 
-    step = Method.step
+    step = Dpbm.step
 
     def timed(*arguments: Any) -> None:
         start = time.thread_time()
         step(*arguments)
         meter.count(time.thread_time() - start)
 
-    Method.step = timed
+    Dpbm.step = timed
     main(["agent", fleet, "--robot", robot])
 
 

@@ -15,10 +15,10 @@ import yaml
 
 from benchmarks.harness import Row, SkippedError, durations
 from dpbm_ros.agent.agent import Agent
+from dpbm_ros.agent.options import AgentOptions
 from dpbm_ros.config.costs import load_costs
 from dpbm_ros.config.file import load_config
 from dpbm_ros.config.graph import Graph
-from dpbm_ros.protocol.wire import payload_bytes
 from dpbm_ros.ros.local.loopback import loopback_environment, private_domain
 
 ROBOTS = ["robot_0", "robot_1", "robot_2"]
@@ -37,10 +37,11 @@ def measure() -> Iterator[Row]:
         for rows in (200, 29_000):
             fleet = _write_fleet(folder, rows, ROBOTS, RATE)
             config = load_config(fleet)
-            message = Agent(config, Graph.of(config), 0, load_costs(config)[0], boot=1).message()
+            options = AgentOptions.of(config, Graph.of(config), ROBOTS[0])
+            size = Agent(ROBOTS[0], load_costs(config)[0], options, boot=1).most_bytes
             agents = [["agent", 50, 350, fleet, robot] for robot in ROBOTS]
             bares = [
-                ["bare", 150, 350, RATE, payload_bytes(message) // 8, *ROBOTS[i:], *ROBOTS[:i]]
+                ["bare", 150, 350, RATE, size // 8, *ROBOTS[i:], *ROBOTS[:i]]
                 for i in range(len(ROBOTS))
             ]
             figures = _run(folder, agents + bares)

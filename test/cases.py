@@ -10,6 +10,8 @@ import numpy as np
 
 from dpbm_ros.config.file import load_config
 from dpbm_ros.config.graph import TOPOLOGIES, Graph
+from dpbm_ros.config.methods import MethodOptions, make_method
+from dpbm_ros.core.method import Neighbour
 from dpbm_ros.problems.catalog import LocalCost, make_cost
 from dpbm_ros.problems.data import Shard
 from dpbm_ros.sim.simulation import Simulation
@@ -71,7 +73,7 @@ class Case:
             return costs
         return [
             LocalCost(Scaled(f, self.scale), replace(h, l1=self.scale * h.l1, l2=self.scale * h.l2))
-            for f, h, _ in costs
+            for f, h, *_ in costs
         ]
 
     def simulation(self, **overrides):
@@ -191,7 +193,7 @@ def rounds_until(simulation, reached, most):
     for period in range(1, most + 1):
         simulation.advance((period - 0.5) / RATE)
         if reached(iterates(simulation)):
-            return max(agent.method.updates for agent in simulation.agents.values())
+            return max(agent.updates for agent in simulation.agents.values())
         if simulation.monitor.verdict:
             break
     return None
@@ -211,7 +213,28 @@ def relative_error(iterates, optimum):
 
 
 def iterates(simulation):
-    return np.array([agent.method.x for _, agent in sorted(simulation.agents.items())])
+    return np.array([agent.x for _, agent in sorted(simulation.agents.items())])
+
+
+def methods_of(case, **overrides):
+    """Each robot's method by its name, with no Agent around it."""
+    config = case.config(**overrides)
+    return {
+        name: make_method(cost, MethodOptions.of(config, Graph.of(config), name))
+        for name, cost in zip(config.fleet.robots, case.costs(), strict=True)
+    }
+
+
+def heard_by(name, methods):
+    """The others as they stand, as this robot's neighbours in a complete graph."""
+    neighbours = {}
+    for other, method in methods.items():
+        if other != name:
+            x, duals, *rest = method.shared
+            dual = None if duals is None else duals.get(name, np.zeros_like(x))
+            version = 1, method.progress.updates
+            neighbours[other] = Neighbour(1 / len(methods), x, dual, *rest, *version)
+    return neighbours
 
 
 def _samples(random, loss, truth, units):

@@ -1,198 +1,273 @@
 """One robot: when it updates, when it rests, and what it says. It does no I/O."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
-from dpbm_ros.agent.inbox import Inbox, Iterates
+from dpbm_ros.agent.inbox import Inbox, Messages
+from dpbm_ros.agent.options import AgentOptions
 from dpbm_ros.agent.outbox import Outbox
-from dpbm_ros.agent.settling import Settling
-from dpbm_ros.config.graph import Graph
-from dpbm_ros.config.methods import make_method, make_step_size
-from dpbm_ros.config.settings import AlgorithmSettings, Config
-from dpbm_ros.core.contracts import Loss, Regularizer
+from dpbm_ros.agent.stopping import StoppingRule
+from dpbm_ros.config.methods import make_method, steps_of
+from dpbm_ros.config.settings import AlgorithmSettings
+from dpbm_ros.core.contracts import Vector
+from dpbm_ros.core.method import Neighbours, Progress, Residual
 from dpbm_ros.errors import DivergenceError, LossError
 from dpbm_ros.notices import Notices, listed
 from dpbm_ros.problems.catalog import LocalCost
-from dpbm_ros.protocol.fingerprint import digest, fingerprint
-from dpbm_ros.protocol.messages import Cost, Header, Iterate, Origin, Probe, State
-from dpbm_ros.protocol.wire import RefusedError
+from dpbm_ros.protocol.messages import Cost, Header, Iterate, LinkStatus, Origin, Probe, State
+from dpbm_ros.protocol.stream import Refusals
+from dpbm_ros.protocol.wire import RefusedError, payload_bytes
 
-REMINDER = 5.0  # seconds between two notices of whom a robot waits for
+FIRST_REMINDER, REMINDER = 1.0, 5.0  # seconds to, and between, notices of whom a robot waits for
+
+
+class Health(NamedTuple):
+    """How a robot and its links are doing."""
+
+    state: State
+    failure: str
+    progress: Progress
+    residual: float
+    samples: int
+    refused: Mapping[str, int]  # by cause
+    links: Mapping[str, LinkStatus]
 
 
 class Agent:
-    """One boot of a robot. Times are seconds since that boot, on any steady clock.
+    """One boot of a robot: it receives, steps, and returns what to publish.
 
-    It starts from `resume`, an earlier boot's last message, if there is one. Otherwise it joins
-    a fleet that is under way at its neighbours' iterates, unless `afresh`.
+    Times are seconds since that boot, on any steady clock. It starts from `resume`, an earlier
+    boot's last message, if there is one. Otherwise it joins a fleet that is under way at its
+    neighbours' iterates, unless `afresh`.
     """
 
     def __init__(
         self,
-        config: Config,
-        graph: Graph,
-        index: int,
+        name: str,
         cost: LocalCost,
+        options: AgentOptions,
         boot: int,
         *,
         resume: Iterate | None = None,
         afresh: bool = False,
-        wait: float = 0.0,  # for neighbours at start-up, if longer than the timeout
     ) -> None:
-        self.name = graph.names[index]
-        self.method = make_method(config, index, graph.neighbours(index), cost)
-        self.state = State.WAITING
-        self.problem = ""  # why it has failed
-        self.settling = Settling(self.method, config.run)
-        self.notices = Notices()
-        self._run = config.run
-        self._identity = (fingerprint(config, graph), digest(cost.schema), len(graph.names), index)
-        self._boot, self._origin, self._may_join = boot, Origin.FRESH, not (afresh or resume)
-        self._revision = 0
-        self._answer: tuple[int, Cost] | None = None
-        self._reminded = 1.0 - REMINDER
+        self.name, self.cost, self.notices = name, cost, Notices()
+        self.state, self.failure = State.WAITING, ""  # why it has stopped for good
+        self._run, self._codec, self._boot = options.run, options.codec, boot
+        self._method = method = make_method(cost, options.method)
         if resume:
-            self._origin = Origin.CHECKPOINT
-            self.method.move_to(resume.x, resume.duals, resume.scales)
-            self.method.updates = resume.header.updates
-            self.method.oracle.calls = resume.header.oracle_calls
-        timeout = config.run.neighbour_timeout
-        own = self._unlinked_message()
-        self.inbox = Inbox(graph, own, timeout, max(wait, timeout), self.notices)
-        self.outbox = Outbox(self.inbox, self.message, config.run)
+            progress = Progress(resume.header.updates, resume.header.oracle_calls)
+            method.restore(self._codec.decode_own(resume, method.shared), progress)
+        self._origin = Origin.CHECKPOINT if resume else Origin.FRESH
+        self._may_join = not (afresh or resume)
+        self._identity, self._revision = self._codec.identity(cost.schema), 0
+        self._residual = Residual()
+        self._residual_basis: object = None
+        self._answer: Cost | None = None
+        self._remind_at = FIRST_REMINDER
+        timeout = options.run.neighbour_timeout
+        wait = max(options.wait, timeout)
+        self._inbox = Inbox(self._codec.neighbours, boot, timeout, wait, self.notices)
+        self._refusals, self._stopping = Refusals(self.notices), StoppingRule(options.run)
+        self._first = self.message()
+        self._outbox = Outbox(self._first, options.run)
+        self.heartbeat_interval = self._outbox.interval  # seconds
+        self.most_bytes = payload_bytes(self._first._replace(extras={})) + 8 * method.most_extras
+
+    @property
+    def x(self) -> Vector:
+        """The robot's iterate."""
+        return self._method.shared.x
+
+    @property
+    def updates(self) -> int:
+        """The number of its last update."""
+        return self._method.progress.updates
+
+    def receive(self, sender: str, iterate: Iterate, now: float) -> None:
+        """Take in a message from the topic of this neighbour, or count it as refused."""
+        try:
+            self._codec.require_compatible(sender, iterate, self._first)
+            self._inbox.receive(sender, self._codec.decode(sender, iterate), now)
+        except RefusedError as error:
+            self.refuse(sender, str(error))
+
+    def refuse(self, sender: str, cause: str, detail: str = "", count: int = 1) -> None:
+        """Count messages that could not be used. Causes must be few; details may be any text."""
+        self._refusals.add(sender, cause, detail, count)
 
     def tick(self, now: float) -> list[Iterate]:
         """One period: an update if one is due, and the messages to publish."""
-        self.inbox.expire(now)
+        self._inbox.expire(now)
+        before = self.updates
         if self.state == State.WAITING:
             self._await_neighbours(now)
-        if State.WAITING < self.state < State.PAUSED:
-            with self._containing_faults():
-                self._work()
-        return self.outbox.after_tick(self.state, self.method.updates, now)
+        if self.state.is_active and self.state != State.WAITING:
+            self._work_or_fail()
+        state, updates = self.state, self.updates
+        is_stalled = self._run.mode == "sync" and state.is_active and updates == before
+        if is_stalled and self._inbox.lacks_round(updates - 1):
+            return self._send(now, with_last_round=True)
+        is_needed = state == State.RUNNING or (self._inbox.is_reply_due and not state.has_failed)
+        if is_needed or self._outbox.is_news(state, updates):
+            return self._send(now)
+        return self._send(now) if self._outbox.is_beat_due(state, now) else []
 
     def heartbeat(self, now: float) -> list[Iterate]:
         """Keep the links alive between ticks that are far apart."""
-        self.inbox.expire(now)
-        return self.outbox.heartbeat(now, hurried=self.state == State.WAITING)
+        self._inbox.expire(now)
+        return self._send(now) if self._outbox.is_beat_due(self.state, now) else []
+
+    def repeat(self, now: float) -> list[Iterate]:
+        """The last message again, if a slow update holds up the next. For another thread."""
+        return self._outbox.repeat(now)
 
     @np.errstate(all="ignore")
     def answer(self, probe: Probe) -> Cost | None:
         """This robot's f + h at the monitor's x."""
-        if probe.fingerprint != self._identity[0] or probe.x.size != self.method.x.size:
-            self.inbox.refusals.add("the monitor", RefusedError("from another problem or graph"))
+        if not self._codec.is_ours(probe) or probe.x.size != self.x.size:
+            self.refuse("the monitor", "from another problem or graph")
             return None
-        if not self._answer or self._answer[0] != probe.number:
+        if not self._answer or self._answer.number != probe.number:
             try:
-                value = self.method.oracle.loss.value(probe.x) + self.method.h.value(probe.x)
+                value = self.cost.loss.value(probe.x) + self.cost.regularizer.value(probe.x)
             except LossError:  # the monitor's x is no reason to stop a robot
                 value = math.nan
-            self._answer = probe.number, Cost(probe.number, self._identity[3], value)
-        return self._answer[1]
+            self._answer = self._codec.cost(probe, value)
+        return self._answer
 
     def pause(self) -> None:
         """Hold the iterate, and go on serving it."""
-        if self.state < State.PAUSED:
+        if self.state.is_active:
             self.state = State.PAUSED
 
     def resume(self) -> None:
         """Go on after a pause."""
         if self.state == State.PAUSED:
-            self.state = State.WAITING if self.inbox.awaited() else State.RUNNING
+            self.state = State.WAITING if self._inbox.awaited() else State.RUNNING
 
-    def fail(self, state: State, problem: str) -> None:
+    def fail(self, state: State, failure: str) -> None:
         """Stop for good, and say why. Neighbours drop a robot that says it has failed."""
-        self.state, self.problem = state, problem
-        self.notices.error(f"stopped after {self.method.updates} updates: {problem}")
+        self.state, self.failure = state, failure
+        self.notices.error(f"stopped after {self.updates} updates: {failure}")
 
-    def change_loss(self, loss: Loss, h: Regularizer | None = None) -> None:
+    def change_cost(self, cost: LocalCost) -> None:
         """Go on with other samples, on which a user's prox may depend too."""
-        self.method.change_loss(loss)
-        self.method.h = h or self.method.h
-        self._revision += 1
+        self.cost = cost
+        self._method.change_cost(cost.loss, cost.regularizer)
+        self._revise()
 
     def change_steps(self, settings: AlgorithmSettings) -> None:
         """Go on with another step size and α."""
-        self.method.alpha, self.method.step_size = settings.alpha, make_step_size(settings)
-        self._revision += 1
+        self._method.change_steps(steps_of(settings))
+        self._revise()
 
-    def recompute(self, recorded: Header, used: Iterates) -> Iterate:
+    def recompute(self, recorded: Header, used: Mapping[str, Iterate]) -> Iterate:
         """Make the update that a recorded message reports, from the messages that it used."""
-        self._update(dict(sorted(used.items())), recorded.updates, recorded.origin != self._origin)
+        codec = self._codec
+        messages = {n: codec.decode(n, used[n]) for n in codec.neighbours if n in used}
+        self._update(
+            messages, _records(messages), recorded.updates, recorded.origin != self._origin
+        )
         return self.message()
 
     def message(self) -> Iterate:
-        """The robot as it stands. The outbox numbers it."""
-        return self._unlinked_message()._replace(links=self.inbox.reports())
-
-    def _await_neighbours(self, now: float) -> None:
-        if not (awaited := self.inbox.awaited()):
-            self.state = State.RUNNING
-        elif now - self._reminded >= REMINDER:
-            self._reminded = now
-            self.notices.info(f"waiting for {listed(awaited)}")
-
-    def _work(self) -> None:
-        done, newest = self.method.updates, self.inbox.newest()
-        iterates: Iterates | None = newest
-        furthest = max([it.header.updates for it in newest.values()], default=0)
-        lock_step = self._run.mode == "sync"
-        # After an outage, lock step goes on from the furthest round.
-        if lock_step and furthest <= done + 1:
-            iterates = self.inbox.of_round(done)
-        if iterates is None:
-            return
-        state = self.settling.next_state(self.inbox, iterates, self._revision)
-        if state == State.RUNNING:
-            joins = self._may_join and self.inbox.was_missed(iterates)
-            self._update(iterates, max(done + 1, furthest if lock_step else 0), joins)
-        elif state != self.state:
-            self.notices.info(f"{state.name.lower()} after {done} updates")
-        self.state = state
-
-    def _update(self, iterates: Iterates, number: int, joins: bool) -> None:
-        neighbours = self.inbox.stack(iterates)
-        if joins:
-            self._origin = Origin.NEIGHBOURS
-            self.method.join(neighbours)
-        self._may_join = False
-        self.method.step(neighbours, number)
-        self.inbox.mark_used(iterates)
-
-    @contextmanager
-    def _containing_faults(self) -> Iterator[None]:
-        """Stop at the last sound iterate."""
-        method = self.method
-        sound = method.x, method.coupling.duals, method.curvature.scales
-        try:
-            with np.errstate(all="ignore"):
-                yield
-        except LossError as error:
-            self.fail(State.FAILED, f"its loss failed: {error}")
-        except DivergenceError as error:
-            self.fail(State.DIVERGED, str(error))
-        if self.problem:
-            method.move_to(*sound)
-
-    def _unlinked_message(self) -> Iterate:
-        method = self.method
-        residual, spread, slack = self.settling.residual
+        """The robot as it stands, with no sequence number yet."""
+        updates, oracle_calls, step_size = self._method.progress
+        residual, spread, slack = self._residual
         header = Header(
             *self._identity,
             boot=self._boot,
             seq=0,
             clock=0.0,
-            updates=method.updates,
-            oracle_calls=method.oracle.calls,
+            updates=updates,
+            oracle_calls=oracle_calls,
             state=self.state,
             origin=self._origin,
             revision=self._revision,
-            step_size=method.gamma,
+            step_size=step_size,
             residual=residual,
             spread=spread,
             slack=slack,
         )
-        return Iterate(header, (), method.x, method.coupling.duals, method.curvature.scales)
+        return self._codec.encode(header, self._inbox.statuses(), self._method.shared)
+
+    def health(self) -> Health:
+        """What its status and its diagnostics report."""
+        figures = self._method.progress, self._residual.relative, self.cost.loss.size
+        refused = dict(self._refusals.counts)
+        return Health(self.state, self.failure, *figures, refused, self._inbox.statuses())
+
+    def _await_neighbours(self, now: float) -> None:
+        if not (awaited := self._inbox.awaited()):
+            self.state = State.RUNNING
+        elif now >= self._remind_at:
+            self._remind_at = now + REMINDER
+            self.notices.info(f"waiting for {listed(awaited)}")
+
+    def _work_or_fail(self) -> None:
+        """A robot that fails stops at its last sound iterate."""
+        sound = self._method.shared
+        try:
+            with np.errstate(all="ignore"):
+                self._work()
+        except LossError as error:
+            self.fail(State.FAILED, f"its loss failed: {error}")
+        except DivergenceError as error:
+            self.fail(State.DIVERGED, str(error))
+        if self.failure:
+            self._method.restore(sound, self._method.progress)
+
+    def _work(self) -> None:
+        done, newest = self.updates, self._inbox.newest()
+        headers = [message.header for message in newest.values()]
+        messages, number = newest, done + 1
+        if self._run.mode == "sync":
+            # After an outage or a pause, lock step goes on from the furthest round.
+            number = max([number, *(header.updates for header in headers)])
+            if number == done + 1:
+                if (of_round := self._inbox.of_round(done)) is None:
+                    return
+                messages = of_round
+        neighbours = _records(messages)
+        state = self._stopping.next_state(self._assess(messages, neighbours), done, headers)
+        if state == State.RUNNING:
+            self._update(messages, neighbours, number, self._may_join and _was_missed(messages))
+        elif state != self.state:
+            self.notices.info(f"{state.word} after {done} updates")
+        self.state = state
+
+    def _assess(self, messages: Messages, neighbours: Neighbours) -> float:
+        """The residual to stop by. Batches never let a robot settle: their residual is noise."""
+        basis = self.updates, self._revision, self._inbox.mark_assessed(messages)
+        if basis != self._residual_basis:
+            self._residual_basis, self._residual = basis, self._method.residual(neighbours)
+        return math.inf if self._method.is_stochastic else self._residual.relative
+
+    def _update(self, messages: Messages, neighbours: Neighbours, number: int, joins: bool) -> None:
+        if joins:
+            self._origin = Origin.NEIGHBOURS
+            self._method.join(neighbours)
+        self._may_join = False
+        self._method.step(neighbours, number)
+        self._inbox.mark_used(messages)
+
+    def _send(self, now: float, with_last_round: bool = False) -> list[Iterate]:
+        self._inbox.mark_replied()
+        return self._outbox.send(self.message(), now, with_last_round)
+
+    def _revise(self) -> None:
+        self._revision += 1
+        self._stopping.start_over()
+
+
+def _records(messages: Messages) -> Neighbours:
+    return {name: message.neighbour for name, message in messages.items()}
+
+
+def _was_missed(messages: Messages) -> bool:
+    """Whether one of these neighbours has gone on after this robot dropped out."""
+    return any(message.header.updates and message.link.drops for message in messages.values())

@@ -3,6 +3,7 @@
 import io
 import json
 import os
+from collections.abc import Set
 from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,10 +15,16 @@ from dpbm_ros.core.contracts import Matrix, Vector
 from dpbm_ros.errors import InputError
 from dpbm_ros.notices import Notices
 from dpbm_ros.problems.data import Shard
-from dpbm_ros.protocol.messages import Iterate
-from dpbm_ros.protocol.wire import Packet, pack, unpack_iterate
+from dpbm_ros.protocol.messages import Header, Iterate
+from dpbm_ros.protocol.wire import pack
 
 FORMAT = 1
+# Format 1 holds a message of version 1. It is read by these names, whatever robots send today.
+HEADER_LABEL = "dpbm/iterate/1"
+HEADER_FIELDS = (
+    *("fingerprint", "schema", "robots", "robot", "boot", "seq", "clock", "updates"),
+    *("oracle_calls", "state", "origin", "revision", "step_size", "residual", "spread", "slack"),
+)
 
 
 class Saved(NamedTuple):
@@ -58,7 +65,7 @@ class Checkpoint:
             os.fsync(file.fileno())
         self._draft.replace(self.path)
 
-    def load(self, like: Iterate, notices: Notices) -> Saved | None:
+    def load(self, like: Iterate, fingerprints: Set[int], notices: Notices) -> Saved | None:
         """The saved state, if it is sound and of the robot that sends messages `like` this."""
         if not self.path.exists():
             return None
@@ -67,10 +74,10 @@ class Checkpoint:
         except Exception as error:
             self._set_aside(f"is damaged or of another format ({error})", notices)
             return None
-        if _identity(saved.iterate) != _identity(like):
+        is_same_problem = saved.iterate.header.fingerprint in fingerprints
+        if not is_same_problem or _identity(saved.iterate) != _identity(like):
             self._set_aside("is of another robot, problem or graph", notices)
             return None
-        notices.info(f"resumed from {self.path}, after {saved.iterate.header.updates} updates")
         return saved
 
     def _set_aside(self, fault: str, notices: Notices) -> None:
@@ -84,8 +91,7 @@ def read_checkpoint(path: Path) -> Saved:
     with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
         if arrays["format"] != FORMAT:
             raise ValueError(f"format {arrays['format']}")
-        sections = tuple((name, size) for name, size in json.loads(arrays["sections"].item()))
-        iterate = unpack_iterate(Packet(sections, arrays["data"]))
+        iterate = _message(json.loads(arrays["sections"].item()), arrays["data"])
         if "features" not in arrays:
             return Saved(iterate, None)
         rows = arrays["features"]
@@ -94,7 +100,19 @@ def read_checkpoint(path: Path) -> Saved:
         return Saved(iterate, (rows, arrays["labels"]))
 
 
+def _message(sections: list[tuple[str, int]], data: Vector) -> Iterate:
+    """Without its link reports, which end with a boot. The archive's own CRC guards the numbers."""
+    labels, sizes = zip(*sections, strict=True)
+    parts = dict(zip(labels, np.split(data, np.cumsum(sizes)), strict=False))
+    if sum(sizes) != data.size or not np.isfinite(data).all():
+        raise ValueError("its message is malformed")
+    numbers = zip(HEADER_FIELDS, parts.pop(HEADER_LABEL).tolist(), strict=False)
+    header = Header(**{name: Header.__annotations__[name](number) for name, number in numbers})
+    _, x, duals, scales = map(parts.pop, ("links", "x", "duals", "scales"))
+    return Iterate(header, (), x, duals.reshape(-1, x.size), scales, extras=parts)
+
+
 def _identity(iterate: Iterate) -> object:
     header = iterate.header
     shapes = iterate.x.shape, iterate.duals.shape, iterate.scales.shape
-    return header.fingerprint, header.schema, header.robot, shapes
+    return header.schema, header.robot, shapes

@@ -1,7 +1,8 @@
 """One robot's end of a link: the neighbour's newest iterates, and whether both ends hear."""
 
-from dpbm_ros.protocol.messages import Iterate, LinkReport, LinkState, State
-from dpbm_ros.protocol.stream import Stream
+from dpbm_ros.protocol.codec import Received
+from dpbm_ros.protocol.messages import LinkState, LinkStatus, State
+from dpbm_ros.protocol.stream import LATE, Stream
 
 
 class Link:
@@ -10,42 +11,39 @@ class Link:
     Times are the robot's own, counted from its start.
     """
 
-    def __init__(self, robot: int, slot: int, weight: float, timeout: float, wait: float) -> None:
-        self.robot = robot
-        self.slot = slot  # of this link among the neighbour's own
-        self.weight = weight
-        self.stream = Stream(timeout)
+    def __init__(self, own_boot: int, timeout: float, wait: float) -> None:
+        self._stream = Stream(timeout)
         self.state = LinkState.WAITING
         self.trouble = "has not been heard"  # why the link is not up
-        self.drops = 0
-        self.newest: Iterate | None = None
+        self._drops = 0
+        self.newest: Received | None = None
         self.assessed = (0, 0)  # boot and updates of the iterate behind the residual
         self.used = (0, 0)  # and of the one behind the last update
-        self._before: Iterate | None = None
-        self._timeout = timeout
+        self._before: Received | None = None
+        self._own_boot, self._timeout = own_boot, timeout
         self._expires = wait
 
-    def receive(self, iterate: Iterate, own_boot: int, now: float) -> None:
+    def receive(self, message: Received, now: float) -> None:
         """Take in a message, or raise RefusedError if it is no news."""
-        earlier_boot = self.stream.boot
-        self.stream.accept(iterate.header, now)
+        earlier_boot = self._stream.boot
+        self._stream.accept(message.header, now)
         if not earlier_boot:
             self._expires = max(self._expires, now + self._timeout)
-        elif earlier_boot != iterate.header.boot:
-            self.drops += 1
-        theirs = iterate.links[self.slot]
-        if iterate.header.state >= State.FAILED:
+        elif earlier_boot != message.header.boot:
+            self._drops += 1
+        theirs = message.link
+        if message.header.has_failed:
             self._drop("has failed")
-        elif theirs.heard_boot != own_boot:
+        elif theirs.heard_boot != self._own_boot:
             # One end has just started. Until it has heard the other, the last values stand.
             self.trouble = "does not hear this robot"
         elif theirs.age > self._timeout:
             self._drop("does not hear this robot")
         else:
             # A robot that comes back with no memory starts from here, and must not pull before.
-            is_known = self.newest and self.newest.header.boot == iterate.header.boot
-            if iterate.header.updates or is_known or not self.drops:
-                self._keep(iterate)
+            is_known = self.newest and self.newest.header.boot == message.header.boot
+            if message.header.updates or is_known or not self._drops:
+                self._keep(message)
             self.state, self.trouble, self._expires = LinkState.UP, "is silent", now + self._timeout
 
     def expire(self, now: float) -> None:
@@ -55,35 +53,42 @@ class Link:
 
     def is_fading(self, now: float) -> bool:
         """Whether a link that is up has missed several heartbeats."""
-        return self.state == LinkState.UP and now - self.stream.heard_at > self._timeout / 3
+        return self.state == LinkState.UP and self.is_late(now - self._stream.heard_at)
 
-    def of_round(self, number: int) -> Iterate | None:
-        """The neighbour's iterate after this many updates, if it is at hand."""
-        for iterate in (self.newest, self._before):
-            if iterate and iterate.header.updates == number:
-                return iterate
-        return None
+    def is_late(self, silence: float) -> bool:
+        """Whether so many seconds span several heartbeats."""
+        return silence > LATE * self._timeout
 
-    def report(self, now: float) -> LinkReport:
+    def of_round(self, number: int) -> Received | None:
+        """The neighbour's iterate after this many updates, if it is at hand.
+
+        A paused neighbour's last iterate stands for every later round.
+        """
+        for message in (self.newest, self._before):
+            if message and message.header.updates == number:
+                return message
+        return self.newest if self.newest and self.newest.header.state == State.PAUSED else None
+
+    def status(self, now: float) -> LinkStatus:
         """What the robot tells the fleet about this link."""
-        stream = self.stream
+        stream = self._stream
         heard_updates = self.assessed[1] if self.assessed[0] == stream.boot else 0
-        counts = (self.drops, now - stream.heard_at, stream.received, stream.missed)
-        return LinkReport(self.robot, self.state, *counts, stream.boot, heard_updates, *self.used)
+        counts = (self._drops, now - stream.heard_at, stream.received, stream.missed)
+        return LinkStatus(self.state, *counts, stream.boot, heard_updates, *self.used, self.trouble)
 
-    def _keep(self, iterate: Iterate) -> None:
+    def _keep(self, message: Received) -> None:
         """In lock step a neighbour may be one round ahead, so two rounds are kept."""
         newest = self.newest
-        if newest is None or newest.header.boot != iterate.header.boot:
-            self._before, self.newest = None, iterate
-        elif iterate.header.updates < newest.header.updates:
-            self._before = iterate
-        elif iterate.header.updates > newest.header.updates:
-            self._before, self.newest = newest, iterate
+        if newest is None or newest.header.boot != message.header.boot:
+            self._before, self.newest = None, message
+        elif message.header.updates < newest.header.updates:
+            self._before = message
+        elif message.header.updates > newest.header.updates:
+            self._before, self.newest = newest, message
         else:
-            self.newest = iterate
+            self.newest = message
 
     def _drop(self, trouble: str) -> None:
-        self.drops += self.state != LinkState.DOWN
+        self._drops += self.state != LinkState.DOWN
         self.state, self.trouble = LinkState.DOWN, trouble
         self._before = self.newest = None

@@ -2,11 +2,12 @@
 
 import secrets
 import time
-from dataclasses import replace
 from pathlib import Path
 
 from dpbm_ros.agent.agent import Agent
 from dpbm_ros.agent.checkpoint import Checkpoint
+from dpbm_ros.agent.divergence import is_diverging
+from dpbm_ros.agent.options import AgentOptions
 from dpbm_ros.agent.samples import SampleWindow
 from dpbm_ros.agent.status import StatusSchedule
 from dpbm_ros.config.costs import Shards, robot_cost
@@ -15,14 +16,15 @@ from dpbm_ros.config.graph import Graph
 from dpbm_ros.config.settings import AlgorithmSettings, Config
 from dpbm_ros.errors import InputError
 from dpbm_ros.notices import Notices
+from dpbm_ros.protocol.fingerprint import fingerprints
 from dpbm_ros.protocol.messages import Iterate, State
 from dpbm_ros.protocol.wire import ID_BITS
 
-CHECKPOINT_INTERVAL = 1.0  # seconds
+CHECKPOINT_INTERVAL = 1.0  # seconds: little is lost in a crash, and a flash disk is spared
 
 
 class RobotRuntime:
-    """Outlives a reset, which starts a new Agent. `wait` is as for the Agent."""
+    """Outlives a reset, which starts a new Agent. `wait` is as in AgentOptions."""
 
     def __init__(
         self, config: Config, graph: Graph, index: int, shards: Shards, wait: float = 0.0
@@ -30,13 +32,15 @@ class RobotRuntime:
         self.config, self.graph, self.index = config, graph, index
         self.name = graph.names[index]
         self.notices = Notices()
-        self._wait, self._cost = wait, robot_cost(config, index, shards)
+        self._options = AgentOptions.of(config, graph, self.name, wait)
+        self._cost, self._steps = robot_cost(config, index, shards), config.algorithm
+        self._fitted = 0  # the version of the window that the cost is made from
         self.window = (
             SampleWindow(config.problem, shards[self.name]) if config.problem.data.live else None
         )
         self._checkpoint = None
         if folder := config.run.checkpoint:
-            name = f"{config.fleet.name.lstrip('/').replace('/', '.')}.{self.name}"
+            name = f"{config.fleet.bare_name.replace('/', '.')}.{self.name}"
             self._checkpoint = Checkpoint(Path(folder), name)
         self._saved: object = None
         self._saved_at, self._save_failed = 0.0, False
@@ -50,47 +54,39 @@ class RobotRuntime:
     @property
     def failure(self) -> str:
         """Why the robot has stopped for good, if it has."""
-        return self.agent.problem
+        return self.agent.failure
 
     @property
     def heartbeat_interval(self) -> float:
         """Seconds between two messages at rest."""
-        return self.agent.outbox.interval
+        return self.agent.heartbeat_interval
 
     def restart(self, afresh: bool = False) -> None:
         """Boot again: from the checkpoint or the neighbours, or `afresh` from x = 0."""
         self._boot(afresh=afresh)
-        checkpoint = None if afresh else self._checkpoint
-        if checkpoint and (saved := checkpoint.load(self.agent.message(), self.notices)):
-            self._boot(resume=saved.iterate)
-            if self.window and saved.samples:
-                self.window.replace(*saved.samples)
+        if self._checkpoint and not afresh:
+            self._resume(self._checkpoint)
 
     def tick(self) -> list[Iterate]:
         """One period, on the samples as they stand."""
-        if self.window and self.window.changed and self.agent.state < State.PAUSED:
-            try:
-                self._cost = robot_cost(self.config, self.index, {self.name: self.window.shard()})
-                self.agent.change_loss(self._cost.loss, self._cost.regularizer)
-            except InputError as error:
-                self.agent.fail(State.FAILED, str(error))
-            self.window.changed = False
+        if self.agent.state.is_active:
+            self._fit_samples()
         return self.agent.tick(self.now)
 
     def change_steps(self, settings: AlgorithmSettings) -> None:
         """Go on with another step size and α, also after a reset."""
-        if settings != self.config.algorithm:
-            self.config = replace(self.config, algorithm=settings)
+        if settings != self._steps:
+            self._steps = settings
             self.agent.change_steps(settings)
 
     def save(self, last: bool = False) -> None:
         """Write the checkpoint if it is due. A full disk is no reason to stop a robot."""
         is_due = last or time.monotonic() - self._saved_at >= CHECKPOINT_INTERVAL
-        if not (self._checkpoint and is_due and self.agent.method.updates):
+        if not (self._checkpoint and is_due) or self.agent.state == State.DIVERGED:
             return
-        message = self.agent.message()
-        version = message.header.boot, message.header.updates, message.header.revision
-        if version == self._saved or self.agent.state == State.DIVERGED:
+        message, samples = self.agent.message(), self.window.version if self.window else 0
+        version = message.header.boot, message.header.updates, samples
+        if version == self._saved or not (message.header.updates or samples):
             return
         try:
             self._checkpoint.save(message, self.window.shard() if self.window else None)
@@ -101,9 +97,40 @@ class RobotRuntime:
             self._save_failed = True
         self._saved_at = time.monotonic()
 
+    def _resume(self, checkpoint: Checkpoint) -> None:
+        fresh, accepted = self.agent.message(), fingerprints(self.config, self.graph)
+        if not (saved := checkpoint.load(fresh, accepted, self.notices)):
+            return
+        if self.window and saved.samples:
+            self.window.replace(*saved.samples)
+            self._fit_samples()
+        if is_diverging(saved.iterate, self._cost.loss, fresh.x):
+            self.notices.warn(
+                f"{checkpoint.path} may be of a run that was diverging: started without its "
+                "iterate, and with any samples that it holds"
+            )
+            return
+        updates = saved.iterate.header.updates
+        self.notices.info(f"resumed from {checkpoint.path}, after {updates} updates")
+        if updates and not self.failure:
+            self._boot(resume=saved.iterate)
+
+    def _fit_samples(self) -> None:
+        if self.window and self.window.version != self._fitted:
+            self._fitted = self.window.version
+            try:
+                self._cost = robot_cost(self.config, self.index, {self.name: self.window.shard()})
+                self.agent.change_cost(self._cost)
+            except InputError as error:
+                self.agent.fail(State.FAILED, str(error))
+
     def _boot(self, resume: Iterate | None = None, afresh: bool = False) -> None:
-        place = self.config, self.graph, self.index
         boot = 1 + secrets.randbelow(2**ID_BITS - 1)
-        self.agent = Agent(*place, self._cost, boot, resume=resume, afresh=afresh, wait=self._wait)
+        self.agent = Agent(self.name, self._cost, self._options, boot, resume=resume, afresh=afresh)
+        # What differs from the fleet file is a revision in this boot too, so that replay knows.
+        if self._steps != self.config.algorithm:
+            self.agent.change_steps(self._steps)
+        if self._fitted:
+            self.agent.change_cost(self._cost)
         self.statuses = StatusSchedule(self.agent, to_document(self.config))
         self._booted = time.monotonic()

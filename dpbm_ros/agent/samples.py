@@ -7,8 +7,8 @@ from scipy import sparse
 
 from dpbm_ros.core.contracts import Matrix, Vector
 from dpbm_ros.errors import InputError
-from dpbm_ros.problems.catalog import label_kind, landmark_finder, landmark_names
-from dpbm_ros.problems.data import Shard, prepare_rows
+from dpbm_ros.problems.catalog import problem_of
+from dpbm_ros.problems.data import Shard
 from dpbm_ros.problems.settings import ProblemSettings
 
 WILDEST = 1e30  # a sample beyond this is a sensor's fault, and would overflow the loss
@@ -19,12 +19,10 @@ class SampleWindow:
 
     def __init__(self, problem: ProblemSettings, shard: Shard) -> None:
         self.width = shard.features.shape[1] - problem.data.intercept + 1  # of a row on the topic
-        self._problem, self._shard = problem, shard
+        self._problem, self._size, self._shard = problem_of(problem), problem.data.window, shard
         self._arrived: list[tuple[Matrix, Vector]] = []
         self._waiting = 0
-        self.changed = False
-        names = landmark_names(problem.options) if problem.loss == "landmarks" else []
-        self._place_of = landmark_finder(names)
+        self.version = 0  # counts the changes
 
     def add_rows(self, numbers: Vector) -> None:
         """Take in rows of features, each with its label last, one after another."""
@@ -32,34 +30,39 @@ class SampleWindow:
             raise InputError(f"{numbers.size} numbers are no whole rows of {self.width}")
         if numbers.size:
             rows = numbers.reshape(-1, self.width)
-            self._add(*prepare_rows(self._problem.data, rows, label_kind(self._problem)))
+            self._add(*self._problem.live_rows(rows))
 
     def add_sighting(self, landmark: str, x: float, y: float) -> None:
         """Take in one sighting."""
-        self._add(np.array([[x, y]]), np.array([float(self._place_of(landmark))]))
+        self._add(*self._problem.live_sighting(landmark, x, y))
 
     def replace(self, features: Matrix, labels: Vector) -> None:
-        """Go on from samples that were kept."""
-        self._shard, self.changed = replace(self._shard, features=features, labels=labels), True
+        """Go on from samples that were kept, perhaps under a larger window."""
+        self._keep_newest(features, labels)
+        self.version += 1
 
     def shard(self) -> Shard:
         """The samples as they stand."""
         if self._arrived:
-            held, keep = self._shard, slice(-self._problem.data.window, None)
+            held = self._shard
             features, labels = zip((held.features, held.labels), *self._arrived, strict=True)
             if sparse.issparse(held.features):
                 rows = sparse.vstack(list(map(sparse.csr_matrix, features)), "csr")
             else:
                 rows = np.vstack(features)
-            self._arrived, self._waiting = [], 0
-            self.replace(rows[keep], np.concatenate(labels)[keep])
+            self._keep_newest(rows, np.concatenate(labels))
         return self._shard
+
+    def _keep_newest(self, features: Matrix, labels: Vector) -> None:
+        newest = slice(-self._size, None)
+        self._shard = replace(self._shard, features=features[newest], labels=labels[newest])
+        self._arrived, self._waiting = [], 0
 
     def _add(self, features: Matrix, labels: Vector) -> None:
         if not (np.abs(features).max() < WILDEST and np.abs(labels).max() < WILDEST):
             raise InputError(f"a value is not a finite number below {WILDEST:g}")
         self._arrived.append((features, labels))
         self._waiting += len(labels)
-        self.changed = True
-        if self._waiting > self._problem.data.window:
+        self.version += 1
+        if self._waiting > self._size:
             self.shard()

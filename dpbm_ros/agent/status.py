@@ -5,8 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from dpbm_ros.agent.agent import Agent
-from dpbm_ros.protocol.messages import State, Status
-from dpbm_ros.protocol.wire import payload_bytes
+from dpbm_ros.protocol.messages import Status
 
 INTERVAL = 5.0  # seconds, so that any stretch of a bag describes the run
 RESTING_INTERVAL = 30.0
@@ -17,16 +16,17 @@ class StatusSchedule:
 
     def __init__(self, agent: Agent, settings: Mapping[str, Any], regular: bool = True) -> None:
         self._agent, self._settings, self._regular = agent, settings, regular
-        self._problem, self._sent_at = "", -math.inf
+        self._failure, self._sent_at = "", -math.inf
 
     def due(self, now: float) -> Status | None:
         """The status to publish now, if any."""
         agent = self._agent
-        interval = RESTING_INTERVAL if agent.state in (State.SETTLED, State.FINISHED) else INTERVAL
-        if agent.problem == self._problem and not (
+        interval = RESTING_INTERVAL if agent.state.is_at_rest else INTERVAL
+        if agent.failure == self._failure and not (
             self._regular and now >= self._sent_at + interval
         ):
             return None
-        self._problem, self._sent_at = agent.problem, now
-        refused, size = dict(agent.inbox.refusals.counts), payload_bytes(agent.message())
-        return Status(agent.name, agent.problem, refused, self._settings, size)
+        self._failure, self._sent_at = agent.failure, now
+        refused = agent.health().refused
+        columns = agent.cost.columns.to_document()
+        return Status(agent.name, agent.failure, refused, self._settings, agent.most_bytes, columns)

@@ -5,6 +5,7 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable, Sequence
 
 from dpbm_ros.agent.agent import Agent
+from dpbm_ros.agent.options import AgentOptions
 from dpbm_ros.analysis.advice import warnings_of
 from dpbm_ros.analysis.tables import printable
 from dpbm_ros.cli.options import add_fleet, config_from, known_robots
@@ -16,7 +17,6 @@ from dpbm_ros.config.settings import Config
 from dpbm_ros.errors import InputError
 from dpbm_ros.problems.catalog import LOSSES, LocalCost
 from dpbm_ros.problems.checker import fault_of
-from dpbm_ros.protocol.wire import payload_bytes
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -48,8 +48,8 @@ def main(arguments: Namespace) -> int:
 def _description(config: Config, shards: Shards, costs: Sequence[LocalCost]) -> dict[str, str]:
     graph, problem, algorithm, run = Graph.of(config), config.problem, config.algorithm, config.run
     degrees = [len(graph.neighbours(i)) for i in range(len(graph.names))]
-    busiest = Agent(config, graph, degrees.index(max(degrees)), costs[0], boot=1)
-    size = payload_bytes(busiest.message())
+    busiest = graph.names[degrees.index(max(degrees))]
+    size = Agent(busiest, costs[0], AgentOptions.of(config, graph, busiest), boot=1).most_bytes
     method = f"{algorithm.method}, alpha {algorithm.alpha}"
     if METHODS[algorithm.method].bundle:
         method += f", {algorithm.model} with {algorithm.cuts} cuts, step {algorithm.step_size}"

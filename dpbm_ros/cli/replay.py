@@ -9,7 +9,7 @@ from typing import Any
 
 from dpbm_ros.analysis.output import FORMAT, claim_folder, write_json
 from dpbm_ros.analysis.replay.check import TOLERANCE, Check, check
-from dpbm_ros.analysis.replay.rerun import Comparison, Point, rerun
+from dpbm_ros.analysis.replay.rerun import Comparison, CurvePoint, rerun
 from dpbm_ros.analysis.replay.source import Replay
 from dpbm_ros.cli.analyze import add_bags
 from dpbm_ros.cli.options import add_fleet
@@ -93,7 +93,7 @@ def _show_comparison(comparison: Comparison, replay: Replay) -> int:
     return 0
 
 
-def _reached(curve: Sequence[Point], optimum: float, level: float) -> str:
+def _reached(curve: Sequence[CurvePoint], optimum: float, level: float) -> str:
     """The updates after which the gap stays within the level."""
     updates = "never"
     for point in reversed(curve):

@@ -1,14 +1,15 @@
 """The methods that a fleet file can name, each a choice of parts."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Set
 from typing import NamedTuple
 
+from dpbm_ros.config.graph import Graph
 from dpbm_ros.config.settings import AlgorithmSettings, Config
 from dpbm_ros.core.bundle import MODELS, Model
 from dpbm_ros.core.coupling import ExtraMultipliers, Multipliers, Penalty
-from dpbm_ros.core.method import Method
+from dpbm_ros.core.dpbm import Dpbm
+from dpbm_ros.core.method import Method, Steps
 from dpbm_ros.core.oracle import Oracle
-from dpbm_ros.core.step_size import Backtracking, FixedStep
 from dpbm_ros.problems.catalog import LOSSES, LocalCost
 from dpbm_ros.problems.settings import RegularizerSettings
 
@@ -16,45 +17,54 @@ from dpbm_ros.problems.settings import RegularizerSettings
 class Recipe(NamedTuple):
     """The parts of one method."""
 
-    # From the dimension, whether this robot is the first end of each link, and the relaxation.
-    coupling: Callable[[int, Sequence[bool], float], Penalty]
+    coupling: Callable[[Set[str], float], Penalty]  # from the owned links and the relaxation
     bundle: bool  # if not, it takes gradient steps of length α
     exact: bool  # it solves F itself, and not the penalized problem
     relaxed: bool = False
 
 
-def _penalty(dimension: int, _first: Sequence[bool], _relaxation: float) -> Penalty:
-    return Penalty(dimension)
-
-
-def _multipliers(dimension: int, first: Sequence[bool], _relaxation: float) -> Penalty:
-    return Multipliers(dimension, len(first))
-
-
 METHODS = {
-    "dpbm": Recipe(_penalty, bundle=True, exact=False),
-    "dpbm_exact": Recipe(_multipliers, bundle=True, exact=True),
-    "prox_dgd": Recipe(_penalty, bundle=False, exact=False),
+    "dpbm": Recipe(lambda *_: Penalty(), bundle=True, exact=False),
+    "dpbm_exact": Recipe(lambda *_: Multipliers(), bundle=True, exact=True),
+    "prox_dgd": Recipe(lambda *_: Penalty(), bundle=False, exact=False),
     "pg_extra": Recipe(ExtraMultipliers, bundle=False, exact=True, relaxed=True),
 }
 
 
-def make_method(config: Config, index: int, neighbours: Sequence[int], cost: LocalCost) -> Method:
-    """The method of the robot with this index, before its first update."""
-    settings = config.algorithm
+class MethodOptions(NamedTuple):
+    """All that one robot's method is made from, besides its cost."""
+
+    algorithm: AlgorithmSettings
+    links: tuple[str, ...]  # its neighbours, in the fleet's order
+    owned: frozenset[str]  # those of its links that it leads, where one end has to
+    seed: tuple[int, ...]  # of its batches
+    seeks_feasibility: bool
+
+    @classmethod
+    def of(cls, config: Config, graph: Graph, name: str) -> "MethodOptions":
+        """The options of the robot with this name."""
+        index = graph.names.index(name)
+        links = tuple(graph.names[j] for j in graph.neighbours(index))
+        owned = frozenset(graph.names[j] for j in graph.neighbours(index) if index < j)
+        seed = config.run.seed, index
+        return cls(config.algorithm, links, owned, seed, may_hide_constraints(config))
+
+
+def make_method(cost: LocalCost, options: MethodOptions) -> Method:
+    """A robot's method, before its first update."""
+    settings = options.algorithm
     recipe = METHODS[settings.method]
     relaxation = settings.relaxation if recipe.relaxed else 1.0
-    first = [index < other for other in neighbours]
-    return Method(
-        oracle=Oracle(cost.loss, settings.batch_size, seed=(config.run.seed, index)),
+    return Dpbm(
+        oracle=Oracle(cost.loss, settings.batch_size, options.seed),
         h=cost.regularizer,
-        coupling=recipe.coupling(cost.loss.dimension, first, relaxation),
-        alpha=settings.alpha,
-        step_size=make_step_size(settings),
+        coupling=recipe.coupling(options.owned, relaxation),
+        links=options.links,
+        steps=steps_of(settings),
         model=MODELS[settings.model] if recipe.bundle else Model(),
         cuts=settings.cuts,
         relaxation=relaxation,
-        scouts=may_hide_constraints(config),
+        seeks_feasibility=options.seeks_feasibility,
     )
 
 
@@ -66,7 +76,8 @@ def may_hide_constraints(config: Config) -> bool:
     )
 
 
-def make_step_size(settings: AlgorithmSettings) -> FixedStep | Backtracking:
-    """The rule for γ."""
-    step = settings.step_size if METHODS[settings.method].bundle else settings.alpha
-    return Backtracking() if isinstance(step, str) else FixedStep(step)
+def steps_of(settings: AlgorithmSettings) -> Steps:
+    """α, and the rule for γ. A method without a bundle takes steps of length α."""
+    if METHODS[settings.method].bundle:
+        return Steps(settings.alpha, settings.step_size)
+    return Steps(settings.alpha, float(settings.alpha))

@@ -43,12 +43,12 @@ class Bundle:
 
     @property
     def slopes(self) -> Matrix:
-        """G."""
+        """G: the gradient of each cut, a row each."""
         return self._slopes[: self._ring_start + self._retired]
 
     @property
     def offsets(self) -> Vector:
-        """b."""
+        """b: the value of each cut at z = 0."""
         return self._offsets[: self._ring_start + self._retired]
 
     @property

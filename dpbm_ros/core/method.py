@@ -1,136 +1,120 @@
-"""The Decentralized Proximal Bundle Method, as one robot runs it."""
+"""What an Agent asks of a method, and what the methods of two robots tell each other.
 
-from dataclasses import dataclass
-from typing import Literal
+A method's state is a function of the neighbours' records that `step` and `join` were given, and of
+nothing else: `residual` changes no later iterate, and no method reads a clock. So a bag, which
+names the messages that each update used, replays exactly.
+"""
+
+from collections.abc import Mapping
+from typing import Literal, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
-from dpbm_ros.core import scout
-from dpbm_ros.core.bundle import Bundle, Model
-from dpbm_ros.core.contracts import Loss, Matrix, Regularizer, Vector
-from dpbm_ros.core.coupling import Penalty
-from dpbm_ros.core.curvature import Curvature
-from dpbm_ros.core.neighbours import Neighbours
-from dpbm_ros.core.oracle import Oracle, Point
-from dpbm_ros.core.residual import Residual, norm, relative, spread, stationarity
-from dpbm_ros.core.step_size import Backtracking, FixedStep, Trial
-from dpbm_ros.core.subproblem import solve
-from dpbm_ros.errors import DivergenceError, LossError
+from dpbm_ros.core.contracts import Loss, Regularizer, Vector
 
 LARGEST = 1e50  # an iterate beyond this has diverged; squares of it must not overflow
 
 
-@dataclass
-class Method:
-    """x⁺ = argmin_z m(z) + h(z) + ‖z − (x − γ p)‖² / 2γ, with m the bundle and p the pull.
+class Estimates(NamedTuple):
+    """What the fleet has learnt of the problem's scale. None of them is negative."""
 
-    The parts make the method: a single cut with γ = α is Prox-DGD, and with PG-EXTRA's
-    multipliers it is PG-EXTRA.
+    curvature: float = 0.0  # of f along single steps; 0 until the robot has any estimates
+    slow_curvature: float = 0.0  # of f along the drift of the latest steps, where the error lies
+    penalty_factor: float = 0.0  # under alpha: auto, 1/α = curvature · penalty_factor / 2
+    largest_norm: float = 0.0  # that x, or a step, has had
+    rounds: float = 0.0  # exchanges with the neighbours so far; delays slow this clock
+
+
+class Shared(NamedTuple):
+    """What a robot publishes and saves. Its arrays are replaced, and never written to.
+
+    All of it, `extras` too, changes only in `step`, `join` and `restore`, because a neighbour and
+    a bag know a message by its boot id and update count.
     """
 
-    oracle: Oracle
-    h: Regularizer
-    coupling: Penalty
-    alpha: float | Literal["auto"]
-    step_size: FixedStep | Backtracking
-    model: Model
-    cuts: int
-    relaxation: float = 1.0  # the share of each step that is taken
-    scouts: bool = False  # whether to seek a point that meets all robots' constraints
+    x: Vector
+    duals: Mapping[str, Vector] | None = None  # y_ij by neighbour, 0 if absent; None: it has none
+    estimates: Estimates = Estimates()
+    candidate: Vector = np.empty(0)  # the z of core.feasibility, if the fleet seeks one
+    extras: Mapping[str, Vector] = {}  # further arrays, whose names and sizes may vary
 
-    def __post_init__(self) -> None:
-        self.x: Vector = np.zeros(self.oracle.loss.dimension)  # replaced, never written to
-        self.curvature = Curvature(spare=self.x.size if self.scouts else 0)
-        self.updates = 0
-        self.gamma = 0.0
-        self._cuts: tuple[Point, Bundle] | None = None
-        self._is_changed = False  # f or x, since the last step
+
+class Neighbour(NamedTuple):
+    """The newest that robot i has of robot j: its `Shared`, with the one dual that concerns i."""
+
+    weight: float  # w_ij
+    x: Vector
+    dual: Vector | None  # y_ji
+    estimates: Estimates
+    candidate: Vector
+    extras: Mapping[str, Vector]  # finite numbers, but of any names and sizes
+    boot: int  # new each time that it starts
+    updates: int
+
+
+# By name, always in the fleet's order. Only links that are up appear, so it may be empty.
+Neighbours: TypeAlias = Mapping[str, Neighbour]
+
+
+class Residual(NamedTuple):
+    """How well one robot meets the optimality conditions."""
+
+    relative: float = 1.0  # is compared with run.tolerance; at most 1, which says "far away"
+    spread: float = 0.0  # distance to the furthest neighbour, or that of core.feasibility
+    slack: float = 0.0  # how far its constraints would let it move towards its neighbours
+
+
+class Steps(NamedTuple):
+    """The settings that may change while a robot runs."""
+
+    alpha: float | Literal["auto"]
+    step_size: float | Literal["backtracking"]
+
+
+class Progress(NamedTuple):
+    """What a method has done so far."""
+
+    updates: int = 0  # the `number` of its last step
+    oracle_calls: int = 0
+    step_size: float = 0.0  # γ of its last step; 0 only before the first since it was made
+
+
+class Method(Protocol):
+    """One robot's part in a decentralized algorithm.
+
+    `step` and `residual` may raise LossError or DivergenceError.
+    """
+
+    @property
+    def shared(self) -> Shared:
+        """What it tells its neighbours."""
+
+    @property
+    def progress(self) -> Progress:
+        """Its counts."""
+
+    @property
+    def is_stochastic(self) -> bool:
+        """Whether it works on batches, so that its residual is noise."""
+
+    @property
+    def most_extras(self) -> int:
+        """The most numbers that `shared.extras` will hold, by which the transport is chosen."""
 
     def step(self, neighbours: Neighbours, number: int) -> None:
-        """One update, from the newest value of each neighbour. `number` seeds its batch."""
-        here, bundle = self._prepare()
-        self.curvature.begin(here, neighbours)
-        if self._is_changed and self.curvature.recheck(here, self.oracle):
-            self.step_size.forget()
-        self._is_changed = False
-        springs, duals = self._springs(neighbours), self.coupling.duals
-        pull = self.coupling.advance(self.x, neighbours, springs, self.curvature.pace)
-        trial = self.step_size.search(
-            lambda gamma: self._try_step(gamma, pull.force, bundle), here, pull.stiffness
-        )
-        there = _require_sound(trial.point)
-        self.coupling.finish(there.x - self.x, neighbours, springs)
-        shift = self.coupling.duals - duals if self.alpha == "auto" else None
-        self.curvature.update(here, there, shift, neighbours)
-        if self.scouts:
-            self.curvature.scales = scout.advance(self.curvature.scales, neighbours, self.h)
-        if self.oracle.stochastic:
-            there = self._first_cut(there.x, number)
-        bundle.update(there, trial.weights)
-        self.x, self.gamma, self.updates, self._cuts = there.x, trial.gamma, number, (there, bundle)
+        """Make one update. Its `number` seeds its batch, and may skip some in lock step."""
 
     def residual(self, neighbours: Neighbours) -> Residual:
         """How well x meets the optimality conditions, given these neighbours."""
-        here, _ = self._prepare()
-        springs = self._springs(neighbours)
-        gradient = here.gradient + self.coupling.force(self.x, neighbours, springs)
-        distance = stationarity(self.x, gradient, self.h, self.curvature)
-        apart = slack = spread(self.x, neighbours.x)
-        if self.coupling.exact:
-            distance = max(distance, apart)
-        if self.scouts:
-            apart, slack = scout.examine(self.curvature.scales, neighbours, self.h)
-            if not self.coupling.exact:  # no rest until it is clear that the constraints meet
-                distance = max(distance, apart / 1000)
-        return Residual(relative(distance, self.x, self.curvature.reach), apart, slack)
 
-    def move_to(self, x: Vector, duals: Matrix, scales: Vector) -> None:
-        """Go on from another state."""
-        self.x, self.coupling.duals = x, duals
-        self._cuts, self._is_changed = None, True
-        self.curvature.restore(scales)
+    def restore(self, shared: Shared, progress: Progress) -> None:
+        """Go on from a state that it once shared, and forget all else."""
 
     def join(self, neighbours: Neighbours) -> None:
-        """Go on from where the neighbours are, with the multipliers that balance theirs."""
-        duals = np.zeros_like(self.coupling.duals)
-        if len(neighbours.duals):
-            duals[neighbours.slots] = self.coupling.counterparts(neighbours)
-        self.move_to(neighbours.x.mean(axis=0), duals, neighbours.scales.mean(axis=0))
+        """Go on from where these neighbours, one or more, are."""
 
-    def change_loss(self, loss: Loss) -> None:
-        """Go on with other samples. A cut bounds one f only, so the cuts go."""
-        self.oracle.loss = loss
-        self._cuts, self._is_changed = None, True
+    def change_cost(self, loss: Loss, h: Regularizer) -> None:
+        """Go on with another f + h of the same dimension."""
 
-    def _prepare(self) -> tuple[Point, Bundle]:
-        if self._cuts is None:
-            here = self._first_cut(self.x, self.updates)
-            self._cuts = here, Bundle(self.model, self.cuts, here, self.oracle.loss.lower_bound)
-        return self._cuts
-
-    def _first_cut(self, x: Vector, number: int) -> Point:
-        """The cut at x on a fresh batch."""
-        self.oracle.draw(number)
-        return _require_sound(self.oracle(x))
-
-    def _springs(self, neighbours: Neighbours) -> Vector:
-        if isinstance(self.alpha, str):
-            return self.curvature.springs(neighbours)
-        return neighbours.weights / self.alpha
-
-    def _try_step(self, gamma: float, pull: Vector, bundle: Bundle) -> Trial:
-        centre = self.x - gamma * pull
-        x, weights, model = solve(
-            bundle.slopes, bundle.offsets, centre, gamma, self.h, bundle.weights
-        )
-        if self.relaxation < 1:
-            x = self.x + self.relaxation * (x - self.x)
-        return Trial(gamma, self.oracle(x), model, weights)
-
-
-def _require_sound(point: Point) -> Point:
-    if not norm(point.x) < LARGEST:
-        raise DivergenceError("its iterate has grown without bound")
-    if not point.finite:
-        raise LossError("its value or gradient is not finite")
-    return point
+    def change_steps(self, steps: Steps) -> None:
+        """Go on with another α and rule for γ."""

@@ -6,6 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dpbm_ros.core.contracts import Loss, Vector
+from dpbm_ros.core.method import LARGEST
+from dpbm_ros.core.numerics import norm
+from dpbm_ros.errors import DivergenceError, LossError
 
 
 class Point(NamedTuple):
@@ -19,6 +22,15 @@ class Point(NamedTuple):
     def finite(self) -> bool:
         """Whether f has not overflowed here."""
         return math.isfinite(self.value + self.gradient.dot(self.gradient))
+
+
+def require_sound(point: Point) -> Point:
+    """The point, if a method may go on from it."""
+    if not norm(point.x) < LARGEST:
+        raise DivergenceError("its iterate has grown without bound")
+    if not point.finite:
+        raise LossError("its value or gradient is not finite")
+    return point
 
 
 class Oracle:

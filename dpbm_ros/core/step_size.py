@@ -5,14 +5,19 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from dpbm_ros.core.contracts import Vector
+from dpbm_ros.core.numerics import ROUNDING, TINY_SQUARE
 from dpbm_ros.core.oracle import Point
 from dpbm_ros.errors import LossError
 
 ETA = 0.99  # η: a step is accepted if γ ≤ η / (β + L)
 CAUTION = 0.9  # c: the next trial is c η / (β + L)
-MAX_TRIALS = 60
+MAX_TRIALS = 60  # enough to halve γ through all the digits of a double
 PATIENT_TRIALS = 10  # after these, each rejection at least halves γ
-ROUNDING = 16 * 2.0**-52
+OVERFLOW_CUT = 16  # a trial that overflows measures nothing, so γ falls by a bold fixed factor
+LONE_GROWTH = 0.2  # without neighbours β counts as at least this over γ, so γ grows by degrees
+NOISE = 2 * ROUNDING  # of a difference of two computed numbers, relative to their size
+CLEAR_OF_NOISE = 100  # f − m measures β only if it is this many times its own rounding
+SHORT_STEP = 1e-16  # squared, beside ‖x‖²: no smooth f overflows within 1e-8 of a sound point
 
 
 class Trial(NamedTuple):
@@ -61,14 +66,13 @@ class Backtracking:
             trial = attempt(gamma)
             if not trial.point.finite:
                 _require_long_step(start, trial.point)
-                gamma /= 16
+                gamma /= OVERFLOW_CUT
                 continue
             beta = self._measure(start, trial)
             if beta is None:
                 self._next = gamma
                 return trial
-            # A lone robot with an exact model has no limit, and lengthens its step by degrees.
-            limit = ETA / (beta + stiffness) if stiffness else ETA / max(beta, 0.2 / gamma)
+            limit = ETA / (beta + stiffness) if stiffness else ETA / max(beta, LONE_GROWTH / gamma)
             self._next = CAUTION * limit
             if gamma <= limit:
                 return trial
@@ -80,16 +84,21 @@ class Backtracking:
         end = trial.point
         move = end.x - start.x
         moved, size = move.dot(move), end.x.dot(end.x)
-        if moved <= ROUNDING**2 * size + 1e-290:
+        if moved <= NOISE**2 * size + TINY_SQUARE:
             return None
         secant = max((end.gradient - start.gradient).dot(move) / moved, 0.0)
-        noise = ROUNDING * (abs(end.value) + math.sqrt(size * end.gradient.dot(end.gradient)))
-        if secant * moved < 100 * noise:
+        noise = NOISE * (abs(end.value) + math.sqrt(size * end.gradient.dot(end.gradient)))
+        if secant * moved < CLEAR_OF_NOISE * noise:
             # f − m is rounding noise this close to the optimum, but gradients still differ.
             return float(min(secant, self._largest_beta or secant))
         self._largest_beta = max(self._largest_beta, secant)
         beta = 2 * (end.value - trial.model - noise) / moved
         return float(min(max(beta, 0.0), 2 * secant))  # convexity gives the upper bound
+
+
+def step_rule(step_size: float | str) -> FixedStep | Backtracking:
+    """The rule for a `step_size` of the fleet file."""
+    return Backtracking() if isinstance(step_size, str) else FixedStep(step_size)
 
 
 def _first_guess(start: Point) -> float:
@@ -101,5 +110,5 @@ def _first_guess(start: Point) -> float:
 def _require_long_step(start: Point, end: Point) -> None:
     """A long trial may overflow f. If a very short one does, the loss is broken."""
     move = end.x - start.x
-    if move @ move <= 1e-16 * (start.x @ start.x):
+    if move @ move <= SHORT_STEP * (start.x @ start.x):
         raise LossError("its value or gradient is not finite")

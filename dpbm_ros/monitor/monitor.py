@@ -13,8 +13,8 @@ from dpbm_ros.monitor.result import Result, RobotResult
 from dpbm_ros.monitor.roster import Roster
 from dpbm_ros.monitor.verdict import Phase, judge
 from dpbm_ros.notices import Notices
-from dpbm_ros.protocol.fingerprint import fingerprint
-from dpbm_ros.protocol.messages import Cost, Iterate, Message, Status, Verdict
+from dpbm_ros.protocol.fingerprint import fingerprints
+from dpbm_ros.protocol.messages import Cost, Iterate, Message, Status, Verdict, VerdictStatus
 from dpbm_ros.protocol.stream import Refusals, require_same_fleet
 from dpbm_ros.protocol.wire import RefusedError
 
@@ -43,14 +43,14 @@ class Monitor:
     ) -> None:
         run = config.run
         self.notices = Notices()
-        self.refusals = Refusals(self.notices.warn)
+        self.refusals = Refusals(self.notices)
         self.roster = Roster(graph, run.neighbour_timeout, wait)
         self.standing = judge(config, self.roster, 0.0)
         self.verdict: Verdict | None = None
         interval = run.monitor_every / run.rate_hz
         self._ticks_apart = math.ceil(interval / LONGEST_PERIOD)
         self.period = interval / self._ticks_apart
-        self._config, self._fingerprint = config, fingerprint(config, graph)
+        self._config, self._fingerprints = config, fingerprints(config, graph)
         self._not_before, self._patience = not_before, patience
         self._prober = Prober(self.roster, first_probe, KEPT_METRICS)
         self._history = History(graph.names)
@@ -70,7 +70,7 @@ class Monitor:
                 return [] if pending.owed else self.conclude()
         elif not self._ending:
             try:
-                require_same_fleet(message, self._fingerprint, graph, sender)
+                require_same_fleet(message, self._fingerprints, graph, sender)
                 if self.roster.add(message, now):
                     self._history.add(message, now)
             except RefusedError as error:
@@ -93,14 +93,18 @@ class Monitor:
             self._ticks += 1
         return messages + self._ask()
 
-    def stop(self, now: float, status: str = "interrupted", cause: str = "") -> list[Message]:
+    def stop(
+        self, now: float, status: str = VerdictStatus.INTERRUPTED, cause: str = ""
+    ) -> list[Message]:
         """End the run from outside. The verdict follows the last measurement."""
         if self._ending:
             return []
         phase, verdict, _ = judge(self._config, self.roster, now)
         if cause or phase != Phase.DONE:
             reason = f"{cause or 'The run was interrupted.'} {verdict.reason}".strip()
-            verdict = Verdict(status, reason, "" if status == "failed" else verdict.advice)
+            verdict = Verdict(
+                status, reason, "" if status == VerdictStatus.FAILED else verdict.advice
+            )
         return self._end(verdict, now)
 
     def conclude(self) -> list[Message]:
@@ -130,7 +134,9 @@ class Monitor:
         done = self._prober.last
         last = done.metrics if done else None
         return Result(
-            *verdict[:3],
+            status=str(verdict.status),
+            reason=verdict.reason,
+            advice=verdict.advice,
             objective=last.objective if last and math.isfinite(last.objective) else None,
             consensus_error=last.consensus_error if last else None,
             x=done.probe.x if done else np.empty(0),
@@ -139,6 +145,7 @@ class Monitor:
             snapshots=self._prober.snapshots.items(),
             history=self._history,
             settings=to_document(self._config),
+            statuses=dict(self.roster.statuses),
         )
 
     def _own_verdict(self, now: float) -> Verdict | None:
@@ -154,13 +161,15 @@ class Monitor:
         if phase != Phase.STUCK or is_early:
             self._moved_at = now
         is_over = phase == Phase.DONE or now - self._moved_at > self._patience
-        if is_over and (not is_early or verdict.status == "diverged"):
+        if is_over and (not is_early or verdict.status == VerdictStatus.DIVERGED):
             return verdict
         if (timeout := self._config.run.timeout) and now >= timeout:
             if phase == Phase.DONE:
                 return verdict
             reason = f"The run reached its timeout of {timeout:g} s. {verdict.reason}"
-            return Verdict("timeout", reason, verdict.advice or "Raise run.timeout to go further.")
+            return Verdict(
+                VerdictStatus.TIMEOUT, reason, verdict.advice or "Raise run.timeout to go further."
+            )
         return None
 
     def _end(self, verdict: Verdict, now: float) -> list[Message]:

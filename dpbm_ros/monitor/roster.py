@@ -8,7 +8,8 @@ import numpy as np
 from dpbm_ros.config.graph import Graph
 from dpbm_ros.core.contracts import Matrix
 from dpbm_ros.monitor.result import RobotResult
-from dpbm_ros.protocol.messages import Iterate, State, Status
+from dpbm_ros.monitor.traffic import Traffic
+from dpbm_ros.protocol.messages import Header, Iterate, State, Status
 from dpbm_ros.protocol.stream import Stream
 from dpbm_ros.protocol.wire import payload_bytes
 
@@ -24,21 +25,29 @@ class Roster:
         self.statuses: dict[str, Status] = {}
         self._timeout, self._wait, self._first_heard = timeout, max(wait, timeout), 0.0
         self._streams = [Stream(timeout) for _ in graph.names]
-        self._earlier_bytes = [0] * len(graph.names)
+        self._traffic = [Traffic() for _ in graph.names]
 
-    def add(self, iterate: Iterate, now: float) -> bool:
-        """Take in a message, and say if it is the robot's newest. May raise RefusedError."""
+    def add(self, iterate: Iterate, now: float, counted: bool = False) -> bool:
+        """Take in a message, and say if it is the robot's newest. May raise RefusedError.
+
+        Its bytes are counted, unless `count` has been told of it.
+        """
         header = iterate.header
         self._streams[header.robot].accept(header, now)
+        if not counted:
+            self.count(header, payload_bytes(iterate))
+        self._traffic[header.robot].follow(header)
         if not self.latest:
             self._first_heard = now
-        if before := self.latest.get(header.robot):
-            if before.header.boot != header.boot:
-                self._earlier_bytes[header.robot] = self.bytes_sent(header.robot)
-            elif before.header.updates > header.updates:  # a round repeated for a neighbour
-                return False
+        before = self.latest.get(header.robot, iterate).header
+        if before.boot == header.boot and before.updates > header.updates:
+            return False  # a round repeated for a neighbour
         self.latest[header.robot] = iterate
         return True
+
+    def count(self, header: Header, size: int, messages: int = 1) -> None:
+        """Count so many messages of `size` bytes in all, from the boot that sent this header."""
+        self._traffic[header.robot].count(header.boot, size, messages)
 
     def is_gathering(self, now: float) -> bool:
         """Whether it is too early to miss the robots that have not been heard."""
@@ -54,16 +63,14 @@ class Roster:
 
     def members(self, now: float) -> dict[int, Iterate]:
         """Those of them that are sound, and whose data are like most robots'."""
-        sound = {i: it for i, it in self.heard(now).items() if it.header.state < State.FAILED}
+        sound = {i: it for i, it in self.heard(now).items() if not it.header.has_failed}
         kinds = Counter(map(_kind, sound.values()))
         usual = max(kinds, key=kinds.__getitem__, default=None)
         return {i: it for i, it in sound.items() if _kind(it) == usual}
 
     def bytes_sent(self, robot: int) -> int:
         """The payload that a robot has sent, counted once for each neighbour."""
-        iterate = self.latest[robot]
-        this_boot = iterate.header.seq * payload_bytes(iterate) * len(iterate.links)
-        return self._earlier_bytes[robot] + this_boot
+        return self._traffic[robot].total() * len(self.latest[robot].links)
 
     def results(self) -> dict[str, RobotResult]:
         """Every robot that was ever heard, as it was last heard."""
@@ -73,7 +80,7 @@ class Roster:
                 updates=iterate.header.updates,
                 oracle_calls=iterate.header.oracle_calls,
                 bytes_sent=self.bytes_sent(robot),
-                state=State(iterate.header.state).name.lower(),
+                state=State(iterate.header.state).word,
                 residual=iterate.header.residual,
             )
             for robot, iterate in sorted(self.latest.items())

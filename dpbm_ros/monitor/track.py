@@ -97,8 +97,8 @@ class Track:
                 continue
             self.spans[-1] = self.spans[-1]._replace(end=before[TIME] if restarted[k] else time)
             self.spans.append(Span(time, time, state))
-            if state in (State.PAUSED, State.FAILED, State.DIVERGED):
-                yield Event(time, self.robot, state.name.lower())
+            if not state.is_active:
+                yield Event(time, self.robot, state.word)
             elif _state(before) == State.PAUSED and not restarted[k]:
                 yield Event(time, self.robot, "resumed")
         self.spans[-1] = self.spans[-1]._replace(end=block[-1, TIME])

@@ -11,7 +11,9 @@ from dpbm_ros.config.settings import Config
 from dpbm_ros.monitor.feasibility import constraints_conflict
 from dpbm_ros.monitor.roster import Members, Roster, consensus_error
 from dpbm_ros.notices import listed
-from dpbm_ros.protocol.messages import Iterate, LinkState, State, Verdict
+from dpbm_ros.protocol.messages import Iterate, LinkState, State, Verdict, VerdictStatus
+
+NOTABLY_APART = 100  # tolerances: less than this may be the error, and not the penalty
 
 
 class Phase(Enum):
@@ -36,25 +38,27 @@ def judge(config: Config, roster: Roster, now: float) -> Standing:
     troubles, advice = _troubles(config, roster, heard, members)
     states = {State(iterate.header.state) for iterate in heard.values()}
 
-    def standing(phase: Phase, status: str, summary: str, remedy: str = "") -> Standing:
+    def standing(phase: Phase, status: VerdictStatus, summary: str, remedy: str = "") -> Standing:
         reason = " ".join(filter(None, [*troubles, summary]))
         return Standing(phase, Verdict(status, reason, advice or remedy), troubles)
 
     if State.DIVERGED in states:
-        return standing(Phase.DONE, "diverged", "")
+        return standing(Phase.DONE, VerdictStatus.DIVERGED, "")
     if not troubles and constraints_conflict(config, members):
         reason = "The robots' constraints have no common point, so they can never agree."
-        return standing(Phase.DONE, "failed", reason, "Loosen the constraints of some robot.")
+        return standing(
+            Phase.DONE, VerdictStatus.FAILED, reason, "Loosen the constraints of some robot."
+        )
     if not _is_at_rest(members):
-        return standing(Phase.BUSY, "interrupted", _progress(members))
+        return standing(Phase.BUSY, VerdictStatus.INTERRUPTED, _progress(members))
     if troubles:
         hopeless = State.FAILED in states and len(heard) == len(roster.graph.names)
         rest = f"The others are at rest. {_progress(members)}" if members else ""
-        return standing(Phase.DONE if hopeless else Phase.STUCK, "failed", rest)
+        return standing(Phase.DONE if hopeless else Phase.STUCK, VerdictStatus.FAILED, rest)
     if State.FINISHED in states:
         reason = f"The robots made their {config.run.max_updates} updates. {_progress(members)}"
-        return standing(Phase.DONE, "max_updates", reason, _unfinished_advice(config))
-    return standing(Phase.DONE, "converged", *_converged(config, members))
+        return standing(Phase.DONE, VerdictStatus.MAX_UPDATES, reason, _unfinished_advice(config))
+    return standing(Phase.DONE, VerdictStatus.CONVERGED, *_converged(config, members))
 
 
 def _troubles(
@@ -69,9 +73,9 @@ def _troubles(
         if stopped := [names[i] for i, it in heard.items() if it.header.state == state]:
             status = roster.statuses.get(stopped[0])
             cause = f": {status.problem}" if status and status.problem else ""
-            sentence = f"{listed(stopped)} {state.name.lower()}{cause}"
+            sentence = f"{listed(stopped)} {state.word}{cause}"
             found.append((sentence if sentence[-1] in ".?!" else f"{sentence}.", advice))
-    sound = [i for i, it in heard.items() if it.header.state < State.FAILED]
+    sound = [i for i, it in heard.items() if not it.header.has_failed]
     if odd := [names[i] for i in sound if i not in members]:
         sentence = f"The data of {listed(odd)} have other columns, scaling or classes."
         found.append((sentence, "Run dpbm check with every robot's file at hand."))
@@ -126,7 +130,7 @@ def _progress(members: Members) -> str:
         return ""
     headers = [iterate.header for iterate in members.values()]
     held = [
-        f" {count} of {len(headers)} robots are {state.name.lower()}."
+        f" {count} of {len(headers)} robots are {state.word}."
         for state in (State.WAITING, State.PAUSED)
         if (count := sum(header.state == state for header in headers))
     ]
@@ -154,7 +158,7 @@ def _converged(config: Config, members: Members) -> tuple[str, str]:
     reason = f"Every robot's optimality residual is below {tolerance:g}."
     iterates = np.array([iterate.x for iterate in members.values()])
     apart, size = consensus_error(iterates), float(np.linalg.norm(iterates, axis=1).max())
-    if METHODS[config.algorithm.method].exact or apart <= 100 * tolerance * size:
+    if METHODS[config.algorithm.method].exact or apart <= NOTABLY_APART * tolerance * size:
         return reason, ""
     return (
         f"{reason} The robots have settled {100 * apart / size:.2g}% apart: this is the penalty "

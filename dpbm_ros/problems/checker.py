@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from dpbm_ros.core.contracts import Loss, Regularizer, Vector
+from dpbm_ros.core.numerics import norm
 from dpbm_ros.core.oracle import Point
-from dpbm_ros.core.residual import norm
 from dpbm_ros.errors import LossError
 
 POINTS = 4

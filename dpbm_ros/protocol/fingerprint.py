@@ -2,12 +2,17 @@
 
 import hashlib
 import json
+from collections.abc import Mapping
 from pathlib import PurePath
+from typing import Any
 
 from dpbm_ros.config.graph import Graph
 from dpbm_ros.config.methods import METHODS
 from dpbm_ros.config.settings import Config
+from dpbm_ros.problems.catalog import LOSSES
 from dpbm_ros.protocol.wire import ID_BITS
+
+DEFAULT_DELTA = 1  # of the built-in losses. Fingerprints leave it out
 
 
 def digest(content: object) -> int:
@@ -18,24 +23,54 @@ def digest(content: object) -> int:
 
 def fingerprint(config: Config, graph: Graph) -> int:
     """The graph, the problem and the protocol. Folders, rates and step rules may differ."""
-    problem, algorithm, data = config.problem, config.algorithm, config.problem.data
-    recipe = METHODS[algorithm.method]
-    return digest(
-        [
-            graph.digest,
-            [PurePath(problem.loss).name, dict(problem.options)],
-            [problem.regularizer, dict(problem.regularizers)],
-            [data.scale, data.intercept, data.split, data.positive],
-            config.run.seed if data.split == "shuffle" else None,
-            [algorithm.method, None if recipe.bundle and recipe.exact else algorithm.alpha],
-            config.run.mode,
-        ]
-    )
+    return _fingerprint(config, graph, _canonical_options(config))
 
 
 def fingerprints(config: Config, graph: Graph) -> frozenset[int]:
-    """Every fingerprint under which this fleet's messages may have been sent."""
-    return frozenset([fingerprint(config, graph)])
+    """Every fingerprint under which this fleet's messages and checkpoints may have been written.
+
+    The first release hashed the options as they were spelt: `delta: 1`, `1.0` or not at all.
+    """
+    canonical, given = _canonical_options(config), dict(config.problem.options)
+    spellings = [canonical, given]
+    delta = canonical.get("delta", DEFAULT_DELTA)
+    if config.problem.loss in LOSSES and isinstance(delta, int):
+        spellings += [canonical | {"delta": number} for number in (delta, float(delta))]
+    return frozenset(_fingerprint(config, graph, options) for options in spellings)
+
+
+def _fingerprint(config: Config, graph: Graph, options: Mapping[str, Any]) -> int:
+    problem, algorithm, data = config.problem, config.algorithm, config.problem.data
+    recipe = METHODS[algorithm.method]
+    parts: list[object] = [
+        graph.digest,
+        [PurePath(problem.loss).name, options],
+        [problem.regularizer, dict(problem.regularizers)],
+        [data.scale, data.intercept, data.split, data.positive],
+        config.run.seed if data.split == "shuffle" else None,
+        [algorithm.method, None if recipe.bundle and recipe.exact else algorithm.alpha],
+        config.run.mode,
+    ]
+    # A later setting counts only where it departs from the first release, whose hashes so hold.
+    if problem.weights != "robots":
+        parts.append({"weights": problem.weights})
+    return digest(parts)
+
+
+def _canonical_options(config: Config) -> dict[str, Any]:
+    options = _whole(config.problem.options)
+    if config.problem.loss in LOSSES and options.get("delta") == DEFAULT_DELTA:
+        del options["delta"]
+    return options
+
+
+def _whole(value: Any) -> Any:
+    """JSON data with each whole number as an int."""
+    if isinstance(value, Mapping):
+        return {key: _whole(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_whole(item) for item in value]
+    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def _given(settings: object) -> dict[str, object]:

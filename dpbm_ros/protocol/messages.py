@@ -1,14 +1,14 @@
 """What robots and the monitor say to each other. `wire` turns these into stock ROS types."""
 
 from collections.abc import Mapping
-from enum import IntEnum
+from enum import Enum, IntEnum
 from typing import Any, NamedTuple
 
 from dpbm_ros.core.contracts import Matrix, Vector
 
 
 class State(IntEnum):
-    """What a robot is doing."""
+    """What a robot is doing. The numbers are those on the wire, and their order means nothing."""
 
     WAITING = 0  # for its neighbours, before its first update
     RUNNING = 1
@@ -17,6 +17,45 @@ class State(IntEnum):
     PAUSED = 4
     FAILED = 5
     DIVERGED = 6
+
+    @property
+    def word(self) -> str:
+        """The state as users read it."""
+        return self.name.lower()
+
+    @property
+    def is_at_rest(self) -> bool:
+        """Whether it has no update to make."""
+        return self in _AT_REST
+
+    @property
+    def has_failed(self) -> bool:
+        """Whether it has stopped for good."""
+        return self in _FAILED
+
+    @property
+    def is_active(self) -> bool:
+        """Whether it would update if there were a reason to: it is neither paused nor failed."""
+        return self not in _INACTIVE
+
+
+_AT_REST = frozenset({State.SETTLED, State.FINISHED})
+_FAILED = frozenset({State.FAILED, State.DIVERGED})
+_INACTIVE = _FAILED | {State.PAUSED}
+
+
+class VerdictStatus(str, Enum):
+    """How a run ended. Each equals its word, and prints and is stored as that."""
+
+    CONVERGED = "converged"
+    MAX_UPDATES = "max_updates"
+    TIMEOUT = "timeout"
+    INTERRUPTED = "interrupted"
+    DIVERGED = "diverged"
+    FAILED = "failed"
+
+    def __str__(self) -> str:
+        return self.value
 
 
 class Origin(IntEnum):
@@ -50,6 +89,21 @@ class LinkReport(NamedTuple):
     used_updates: int
 
 
+class LinkStatus(NamedTuple):
+    """A LinkReport as an Agent has it: without the neighbour's index, and with words."""
+
+    state: LinkState
+    drops: int
+    age: float
+    received: int
+    missed: int
+    heard_boot: int
+    heard_updates: int
+    used_boot: int
+    used_updates: int
+    trouble: str  # why the link is not up, if it is not
+
+
 class Header(NamedTuple):
     """Who sends an iterate, and how it is doing."""
 
@@ -67,19 +121,24 @@ class Header(NamedTuple):
     revision: int  # counts changes to the samples and step settings while running
     step_size: float  # γ of the last update
     residual: float  # relative optimality residual
-    spread: float  # this and the next are as in core.residual.Residual
+    spread: float  # this and the next are as in core.method.Residual
     slack: float
     checksum: int = 0  # CRC-32 on the wire, taken with this field at 0, as it is everywhere else
 
+    @property
+    def has_failed(self) -> bool:
+        """Whether the sender has stopped for good."""
+        return self.state in _FAILED
+
 
 class Iterate(NamedTuple):
-    """A robot's message. `x`, `duals` and `scales` are the same for one (boot, updates)."""
+    """A robot's message. From `x` on, it is the same for one (boot, updates)."""
 
     header: Header
     links: tuple[LinkReport, ...]  # one for each neighbour, by rising index
     x: Vector
     duals: Matrix  # a row for each link, or no rows if the method has no multipliers
-    scales: Vector  # the estimates of core.curvature, and then any position of core.scout
+    scales: Vector  # the Estimates of core.method, and then any candidate of core.feasibility
     extras: Mapping[str, Vector] = {}  # further sections, which may differ from message to message
 
 
@@ -118,13 +177,14 @@ class Status(NamedTuple):
     problem: str  # why it failed, or empty
     refused: Mapping[str, int]  # messages refused, by cause
     settings: Mapping[str, Any]  # the resolved fleet file
-    iterate_bytes: int = 0
+    iterate_bytes: int = 0  # the most that its iterates will hold
+    columns: Mapping[str, Any] = {}  # the names and units of x, as far as its data tell them
 
 
 class Verdict(NamedTuple):
     """How a run ended, or would end if it stopped now."""
 
-    status: str  # converged, max_updates, timeout, interrupted, diverged or failed
+    status: str  # a VerdictStatus, or from a later version any word
     reason: str
     advice: str = ""
     updates: Mapping[str, int] = {}  # of each robot's iterate that the verdict is on

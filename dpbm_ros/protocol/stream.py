@@ -1,20 +1,22 @@
 """Which of one robot's messages are news, and the count of those that were refused."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Set
 
 from dpbm_ros.config.graph import Graph
+from dpbm_ros.notices import Notices
 from dpbm_ros.protocol.messages import Header, Iterate
 from dpbm_ros.protocol.wire import RefusedError
 
-WINDOW = 1024  # how far back a late message is still told from a duplicate
-REMEMBERED_BOOTS = 64
+REORDER_DEPTH = 1024  # how far back a late message is still told from a duplicate
+REMEMBERED_BOOTS = 64  # far more restarts than can have messages in flight at once
+LATE = 1 / 3  # of the timeout: a silence that spans more than one heartbeat
 OVERTAKEN = "overtaken"  # by a newer message: any network may do that, so it is only counted
 
 
-def require_same_fleet(iterate: Iterate, fingerprint: int, graph: Graph, sender: int) -> None:
+def require_same_fleet(iterate: Iterate, fingerprints: Set[int], graph: Graph, sender: int) -> None:
     """Raise RefusedError unless this is a message of that robot of this fleet."""
-    if iterate.header.fingerprint != fingerprint:
+    if iterate.header.fingerprint not in fingerprints:
         raise RefusedError("from another problem or graph")
     if iterate.header.robot != sender:
         raise RefusedError("from another robot")
@@ -41,13 +43,13 @@ class Stream:
             self._switch(header, now)
         ahead = header.seq - self._seq
         if ahead <= 0:
-            if -ahead < WINDOW and self._gaps >> -ahead & 1:
+            if -ahead < REORDER_DEPTH and self._gaps >> -ahead & 1:
                 self._gaps ^= 1 << -ahead
                 self.received, self.missed = self.received + 1, self.missed - 1
                 raise RefusedError(OVERTAKEN)
             raise RefusedError("old or duplicated")
-        shift = min(ahead, WINDOW)
-        self._gaps = (self._gaps << shift | (1 << shift) - 2) & (1 << WINDOW) - 1
+        shift = min(ahead, REORDER_DEPTH)
+        self._gaps = (self._gaps << shift | (1 << shift) - 2) & (1 << REORDER_DEPTH) - 1
         self.received, self.missed = self.received + 1, self.missed + ahead - 1
         self._seq, self.heard_at = header.seq, now
 
@@ -55,7 +57,7 @@ class Stream:
         # Boot ids have no order. A retired one that keeps talking while its successor is silent
         # was retired by a straggler from an even earlier boot.
         if header.boot in self._retired and (
-            header.seq <= self._retired[header.boot] or now - self.heard_at < self._timeout / 3
+            header.seq <= self._retired[header.boot] or now - self.heard_at < LATE * self._timeout
         ):
             raise RefusedError("from an earlier boot, or a second robot of that name")
         self._retired[self.boot] = self._seq
@@ -67,20 +69,17 @@ class Stream:
 class Refusals:
     """Counts refused messages by cause, and names each sender and cause once."""
 
-    def __init__(self, warn: Callable[[str], None]) -> None:
+    def __init__(self, notices: Notices) -> None:
         self.counts: Counter[str] = Counter()
         self._named: set[tuple[str, str]] = set()
-        self._warn = warn
+        self._notices = notices
 
-    def add(self, sender: str, error: RefusedError) -> None:
-        """Count one refused message."""
-        self.count(sender, str(error))
-
-    def count(self, sender: str, cause: str, detail: str = "") -> None:
-        """Count one refusal. Causes must be few, while details may be any text."""
-        self.counts[cause] += 1
+    def add(self, sender: str, cause: str | RefusedError, detail: str = "", count: int = 1) -> None:
+        """Count refused messages. Causes must be few, while details may be any text."""
+        cause = str(cause)
+        self.counts[cause] += count
         if (sender, cause) not in self._named and cause != OVERTAKEN:
             self._named.add((sender, cause))
-            self._warn(
+            self._notices.warn(
                 f"refused a message from {sender}: {detail or cause}; more will only be counted"
             )

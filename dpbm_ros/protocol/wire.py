@@ -13,8 +13,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from dpbm_ros.core.contracts import Vector
-from dpbm_ros.core.curvature import ESTIMATES
-from dpbm_ros.core.method import LARGEST
+from dpbm_ros.core.method import LARGEST, Estimates
 from dpbm_ros.protocol.messages import (
     Cost,
     Header,
@@ -35,6 +34,7 @@ ID_BITS = 48  # ids and fingerprints must be exact as doubles
 ROBOT_TOPICS = {Iterate: "iterate", Cost: "cost", Status: "status"}
 FLEET_TOPICS = {Probe: "probe", Metrics: "metrics", Verdict: "verdict"}
 ITERATE_SECTIONS = ("links", "x", "duals", "scales")  # after the header; any extras follow
+ESTIMATES = len(Estimates._fields)  # the first numbers of `scales`
 
 Record = TypeVar("Record", Header, LinkReport, Cost)
 Words = TypeVar("Words", Status, Verdict)
@@ -102,6 +102,7 @@ def unpack_iterate(packet: Packet) -> Iterate:
         header.checksum == _checksum(packet.data)
         and x.size
         and duals.size in (0, len(links) * x.size)
+        and scales.size >= ESTIMATES
         and header.boot
         and header.robot < header.robots
         and header.state < len(State)
@@ -150,7 +151,8 @@ def from_text(kind: type[Words], text: str) -> Words:
     """The message in a text that anyone may have sent."""
     try:
         fields = json.loads(text)
-        version, values = fields["format"], [fields[name] for name in kind._fields]
+        version, fields = fields["format"], {**kind._field_defaults, **fields}
+        values = [fields[name] for name in kind._fields]
     except (ValueError, KeyError, TypeError, RecursionError):
         raise RefusedError("malformed") from None
     if version != VERSION:

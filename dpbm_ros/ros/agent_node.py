@@ -9,8 +9,8 @@ from std_srvs.srv import Trigger
 
 from dpbm_ros.agent.runtime import RobotRuntime
 from dpbm_ros.config.settings import Config
-from dpbm_ros.protocol.messages import Cost, Iterate, Probe, State, Status
-from dpbm_ros.protocol.wire import RefusedError, payload_bytes
+from dpbm_ros.protocol.messages import Cost, Iterate, Probe, Status
+from dpbm_ros.protocol.wire import RefusedError
 from dpbm_ros.ros import qos
 from dpbm_ros.ros.conversion import to_ros, vector_to_ros
 from dpbm_ros.ros.diagnostics import Diagnostics
@@ -31,7 +31,7 @@ class AgentNode(FleetNode):
         super().__init__(robot.name, robot.config, context)
         self.robot, self._testbed, self._was_stopped = robot, testbed, False
         name, names, recorded = robot.name, robot.graph.names, robot.config.run.record
-        size = payload_bytes(robot.agent.message())
+        size = robot.agent.most_bytes
         sending, receiving = qos.for_sending(size, recorded), qos.for_receiving(size)
         self._iterates = advertise(self, Float64MultiArray, topic_of(Iterate, name), sending)
         self._costs = advertise(self, Float64MultiArray, topic_of(Cost, name), sending)
@@ -51,13 +51,12 @@ class AgentNode(FleetNode):
         self._timer = self.create_timer(1.0, self._tick)
         self._clock_seen, self._clock_moved_at = -1, 0.0
         declare_settings(self, robot.config, self._apply)
-        self.every(min(CHORES_PERIOD, robot.agent.outbox.interval / 2), self._do_chores)
+        self.every(min(CHORES_PERIOD, robot.heartbeat_interval / 2), self._do_chores)
 
     def keep_alive(self) -> None:
         """Repeat the last message if the executor is held up. For another thread to call."""
-        outbox = self.robot.agent.outbox
         if not self._was_stopped:
-            self._publish(outbox.repeat(self.robot.now))
+            self._publish(self.robot.agent.repeat(self.robot.now))
 
     def close(self) -> None:
         self.robot.save(last=True)
@@ -65,7 +64,7 @@ class AgentNode(FleetNode):
     def _tick(self) -> None:
         if self._listen() and (not self._testbed or self._testbed.started):
             self._publish(self.robot.tick())
-            if self.robot.agent.problem:
+            if self.robot.failure:
                 self._publish_status()
 
     def _do_chores(self) -> None:
@@ -73,7 +72,7 @@ class AgentNode(FleetNode):
         if self._listen():
             self._publish(robot.agent.heartbeat(robot.now))
             self._publish_status()
-            self._diagnostics.report_robot(robot.agent, robot.graph, robot.now)
+            self._diagnostics.report_robot(robot.agent, robot.now)
             self._watch_clock()
             robot.save()
         self.log(robot.notices)
@@ -81,7 +80,7 @@ class AgentNode(FleetNode):
 
     def _listen(self) -> bool:
         """Take in what has arrived, and say whether the robot is alive."""
-        robot, testbed = self.robot, self._testbed
+        robot, testbed, names = self.robot, self._testbed, self.robot.graph.names
         was_stopped, self._was_stopped = self._was_stopped, bool(testbed and testbed.stopped)
         if was_stopped and not self._was_stopped:
             robot.restart()
@@ -90,9 +89,9 @@ class AgentNode(FleetNode):
                 if testbed:
                     testbed.hold(sender, iterate, arrival)
                 else:
-                    robot.agent.inbox.receive(sender, iterate, robot.now)
+                    robot.agent.receive(names[sender], iterate, robot.now)
         for sender, iterate in testbed.release() if testbed else ():
-            robot.agent.inbox.receive(sender, iterate, robot.now)
+            robot.agent.receive(names[sender], iterate, robot.now)
         probes = [probe for probe, _ in self._probes.messages()]
         if probes and testbed:
             testbed.start()
@@ -105,7 +104,7 @@ class AgentNode(FleetNode):
             self._iterates.publish(to_ros(iterate))
         if iterates and self._estimates.get_subscription_count():
             newest = iterates[-1]
-            if newest.header.updates and newest.header.state < State.FAILED:
+            if newest.header.updates and not newest.header.has_failed:
                 self._estimates.publish(vector_to_ros(newest.x))
 
     def _publish_status(self) -> None:
@@ -130,11 +129,11 @@ class AgentNode(FleetNode):
         def serve(_: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
             action()
             agent = self.robot.agent
-            response.success = not agent.problem
-            response.message = agent.problem or agent.state.name.lower()
+            response.success = not agent.failure
+            response.message = agent.failure or agent.state.word
             return response
 
         self.create_service(Trigger, f"~/{name}", serve)
 
     def _refuse(self, sender: str, error: RefusedError) -> None:
-        self.robot.agent.inbox.refusals.add(sender, error)
+        self.robot.agent.refuse(sender, str(error))

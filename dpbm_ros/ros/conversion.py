@@ -51,7 +51,7 @@ def _array(sections: tuple[tuple[str, int], ...], data: Vector) -> Float64MultiA
     return message
 
 
-@functools.cache
+@functools.lru_cache(maxsize=256)  # extras may come in any number of sizes
 def _layout(sections: tuple[tuple[str, int], ...]) -> MultiArrayLayout:
     parts = [MultiArrayDimension(label=label, size=size, stride=size) for label, size in sections]
     return MultiArrayLayout(dim=parts)

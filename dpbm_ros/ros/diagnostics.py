@@ -7,9 +7,8 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
 from dpbm_ros.agent.agent import Agent
-from dpbm_ros.config.graph import Graph
 from dpbm_ros.monitor.verdict import Phase, Standing
-from dpbm_ros.protocol.messages import LinkState, State
+from dpbm_ros.protocol.messages import LinkState, State, VerdictStatus
 from dpbm_ros.ros import qos
 from dpbm_ros.ros.topics import advertise
 
@@ -38,28 +37,27 @@ class Diagnostics:
         self._reported_at, self._elapsed = 0.0, 0.0
         self._counts: dict[str, int] = {}
 
-    def report_robot(self, agent: Agent, graph: Graph, now: float) -> None:
+    def report_robot(self, agent: Agent, now: float) -> None:
         """Publish the robot and each of its links, if that is due."""
-        if not self._is_due(now, resting=agent.state in (State.SETTLED, State.FINISHED)):
+        if not self._is_due(now, resting=agent.state.is_at_rest):
             return
-        method, inbox = agent.method, agent.inbox
+        health = agent.health()
         values = {
-            "updates": method.updates,
-            "rate_hz": self._rate("", method.updates),
-            "step_size": method.gamma,
-            "residual": agent.settling.residual.relative,
-            "samples": method.oracle.loss.size,
-            **{f"refused: {cause}": count for cause, count in inbox.refusals.counts.items()},
+            "updates": health.progress.updates,
+            "rate_hz": self._rate("", health.progress.updates),
+            "step_size": health.progress.step_size,
+            "residual": health.residual,
+            "samples": health.samples,
+            **{f"refused: {cause}": count for cause, count in health.refused.items()},
         }
-        summary = agent.problem or agent.state.name.lower()
+        summary = health.failure or health.state.word
         entries = [Entry("", STATE_LEVELS.get(agent.state, OK), summary, values)]
-        for robot, link in inbox.links.items():
-            name, report = graph.names[robot], link.report(inbox.now)
+        for name, link in health.links.items():
             values = {
-                "age_s": report.age,
-                "loss": report.missed / max(report.received + report.missed, 1),
-                "rate_hz": self._rate(name, report.received),
-                "drops": report.drops,
+                "age_s": link.age,
+                "loss": link.missed / max(link.received + link.missed, 1),
+                "rate_hz": self._rate(name, link.received),
+                "drops": link.drops,
             }
             summary = "up" if link.state == LinkState.UP else f"{name} {link.trouble}"
             entries.append(Entry(f": link {name}", LINK_LEVELS[link.state], summary, values))
@@ -68,7 +66,11 @@ class Diagnostics:
     def report_fleet(self, standing: Standing, now: float) -> None:
         """Publish the monitor's view, if that is due."""
         if self._is_due(now, resting=standing.phase != Phase.BUSY):
-            level = ERROR if standing.troubles or standing.verdict.status == "failed" else OK
+            level = (
+                ERROR
+                if standing.troubles or standing.verdict.status == VerdictStatus.FAILED
+                else OK
+            )
             state = "running" if standing.phase == Phase.BUSY else standing.verdict.status
             self._publish([Entry("", level, standing.verdict.reason, {"state": state})])
 

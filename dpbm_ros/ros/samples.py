@@ -9,6 +9,7 @@ from std_msgs.msg import Float64MultiArray
 from dpbm_ros.agent.runtime import RobotRuntime
 from dpbm_ros.agent.samples import SampleWindow
 from dpbm_ros.errors import InputError
+from dpbm_ros.problems.catalog import problem_of
 from dpbm_ros.ros.parameters import declare_frame
 from dpbm_ros.ros.qos import DEEPEST
 from dpbm_ros.ros.topics import take_waiting
@@ -16,7 +17,7 @@ from dpbm_ros.ros.topics import take_waiting
 
 def subscribe_to_samples(node: Node, robot: RobotRuntime, window: SampleWindow) -> None:
     """Feed the window from <robot>/sightings or <robot>/samples, as the loss needs."""
-    is_mapping = robot.config.problem.loss == "landmarks"
+    is_mapping = problem_of(robot.config.problem).live_topic == "sightings"
     topic = f"{robot.name}/{'sightings' if is_mapping else 'samples'}"
     frame = declare_frame(node) if is_mapping else ""
 
@@ -29,7 +30,7 @@ def subscribe_to_samples(node: Node, robot: RobotRuntime, window: SampleWindow) 
             else:
                 _add_rows(window, message)
         except InputError as error:
-            robot.agent.inbox.refusals.count(topic, "a bad sample", str(error))
+            robot.agent.refuse(topic, "a bad sample", str(error))
 
     def take_all(first: TransformStamped | Float64MultiArray) -> None:
         """rclpy hands over one message between two updates, so a busy robot would fall behind."""

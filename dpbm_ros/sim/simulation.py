@@ -8,6 +8,7 @@ from random import Random
 from typing import Any
 
 from dpbm_ros.agent.agent import Agent
+from dpbm_ros.agent.options import AgentOptions
 from dpbm_ros.agent.status import StatusSchedule
 from dpbm_ros.config.file import to_document
 from dpbm_ros.config.graph import Graph
@@ -67,13 +68,15 @@ class Simulation:
 
     def _start(self, index: int) -> None:
         config, boot = self._config, self._random.randrange(1, 2**ID_BITS)
-        agent = self.agents[index] = Agent(config, self.graph, index, self._costs[index], boot)
+        name = self.graph.names[index]
+        options = AgentOptions.of(config, self.graph, name)
+        agent = self.agents[index] = Agent(name, self._costs[index], options, boot)
         self._booted[index] = self.now
         period = period_of(config, agent.name)
         phase = self._random.random() if config.run.mode == "async" else 0.0
         statuses = StatusSchedule(agent, self._settings, regular=self._tap is not None)
         self._at(self.now + phase * period, self._tick, index, agent, period, statuses)
-        if period > agent.outbox.interval:
+        if period > agent.heartbeat_interval:
             self._at(self.now, self._beat, index, agent)
 
     def _kill(self, index: int) -> None:
@@ -90,7 +93,7 @@ class Simulation:
     def _beat(self, index: int, agent: Agent) -> None:
         if self.agents.get(index) is agent:
             self._publish(index, agent.heartbeat(self.now - self._booted[index]))
-            self._at(self.now + agent.outbox.interval / 2, self._beat, index, agent)
+            self._at(self.now + agent.heartbeat_interval / 2, self._beat, index, agent)
 
     def _publish(self, sender: int, iterates: list[Iterate]) -> None:
         for iterate in iterates:
@@ -102,7 +105,7 @@ class Simulation:
 
     def _deliver(self, sender: int, receiver: int, iterate: Iterate) -> None:
         if agent := self.agents.get(receiver):
-            agent.inbox.receive(sender, iterate, self.now - self._booted[receiver])
+            agent.receive(self.graph.names[sender], iterate, self.now - self._booted[receiver])
 
     def _watch(self) -> None:
         self._announce(self.monitor.tick(self.now))

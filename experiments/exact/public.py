@@ -93,7 +93,7 @@ def covertype(folder: Path) -> Table:
     for mode in ("sync", "async"):
         simulation = fleet.simulation({"run.mode": mode, "run.monitor_every": 1000})
         for updates in (150, 1000):
-            while min(agent.method.updates for agent in simulation.agents.values()) < updates:
+            while min(agent.updates for agent in simulation.agents.values()) < updates:
                 simulation.advance(simulation.now + 1 / cases.RATE + 1e-9)
             iterates = cases.iterates(simulation)
             yield mode, updates, f"{fleet.gap(iterates):.1e}", f"{fleet.worst_gap(iterates):.1e}"

@@ -35,11 +35,11 @@ def board(config):
 def exchange(robots, periods):
     for _ in range(periods):
         for robot in robots:
-            robot.agent.inbox.doubted = True  # no time passes here, so no heartbeat would
+            robot._booted -= 0.05  # a period passes
             for message in robot.tick():
                 for j in robot.graph.neighbours(robot.index):
-                    robots[j].agent.inbox.receive(robot.index, message, robots[j].now)
-    return [robot.agent.method.x for robot in robots]
+                    robots[j].agent.receive(robot.name, message, robots[j].now)
+    return [robot.agent.x for robot in robots]
 
 
 def said(robot):
@@ -97,7 +97,7 @@ def test_a_bad_sample_changes_nothing(fleet, row):
     window = board(fleet.config(LIVE))[0].window
     with pytest.raises(InputError):
         window.add_rows(np.array(row, float))
-    assert not window.changed
+    assert not window.version
     assert window.shard().features.shape == (0, 3)
 
 
@@ -124,7 +124,7 @@ def test_a_restart_resumes_from_the_checkpoint_and_a_reset_does_not(fleet):
     assert (after.header.updates, after.header.origin) == (before.header.updates, Origin.CHECKPOINT)
     assert after.header.boot != before.header.boot
     robots[1].restart(afresh=True)
-    assert not robots[1].agent.method.x.any()
+    assert not robots[1].agent.x.any()
     assert distance(exchange(robots, 600), fleet.optimum()) < 1e-5
 
 
@@ -136,7 +136,7 @@ def test_an_unusable_checkpoint_is_set_aside_whole(fleet, tmp_path, fault):
     robots[2].save()
     path = tmp_path / "state" / "dpbm.robot_0.npz"
     sound = path.read_bytes()
-    place = sound.index(robots[0].agent.method.x.tobytes())
+    place = sound.index(robots[0].agent.x.tobytes())
     if fault == "newer":
         np.savez(path, **{**np.load(path), "format": 2})
     spoiled = {
@@ -147,9 +147,87 @@ def test_an_unusable_checkpoint_is_set_aside_whole(fleet, tmp_path, fault):
     }.get(fault, path.read_bytes())
     path.write_bytes(spoiled)
     robot = board(fleet.config(f"problem.regularizer.l1={int(fault == 'problem')}"))[0]
-    assert robot.agent.method.updates == 0
+    assert robot.agent.updates == 0
     assert "moved it to dpbm.robot_0.set-aside-1" in said(robot)
     assert path.with_suffix(".set-aside-1").read_bytes() == spoiled
+
+
+def test_a_checkpoint_of_data_with_other_columns_is_set_aside(fleet, tmp_path):
+    def name_columns(header):
+        for name, rows in fleet.rows.items():
+            np.savetxt(tmp_path / f"{name}.csv", rows, delimiter=",", header=header, comments="")
+
+    name_columns("speed,load,slope,current")
+    robots = board(fleet.config())
+    exchange(robots, 20)
+    robots[0].save()
+    assert "resumed from" in said(board(fleet.config())[0])
+    name_columns("speed,load,heat,current")
+    robot = board(fleet.config())[0]
+    assert (robot.agent.updates, "set-aside-1" in said(robot)) == (0, True)
+
+
+def test_a_diverged_robot_saves_nothing(fleet, tmp_path):
+    robots = board(fleet.config("algorithm.step_size=30"))
+    exchange(robots, 100)
+    diverged = [robot for robot in robots if robot.agent.state == State.DIVERGED]
+    for robot in diverged:
+        robot.save(last=True)
+    assert diverged
+    assert not list((tmp_path / "state").iterdir())
+
+
+@pytest.mark.parametrize("periods", [6, 15])
+@pytest.mark.parametrize("fed", [(0, 1, 2), (0, 2)], ids=["all with samples", "one without"])
+def test_a_sound_run_does_not_resume_from_one_that_was_diverging(fleet, periods, fed):
+    robots = board(fleet.config(LIVE, "algorithm.step_size=30"))
+    for i in fed:
+        robots[i].window.add_rows(fleet.rows[robots[i].name].ravel())
+    assert np.abs(exchange(robots, periods)).max() > 1e4
+    for robot in robots:
+        assert robot.agent.state == State.RUNNING
+        robot.save(last=True)
+    robots = board(fleet.config(LIVE))
+    assert all("was diverging" in said(robot) for robot in robots)
+    assert distance(exchange(robots, 600), fleet.optimum(*fed)) < 1e-5
+
+
+@pytest.mark.parametrize("periods", [2, 5, 300])
+@pytest.mark.parametrize("method", ["dpbm", "dpbm_exact"])
+def test_a_sound_run_is_resumed_early_or_late(fleet, method, periods):
+    robots = board(fleet.config(f"algorithm.method={method}"))
+    before = exchange(robots, periods)
+    for robot in robots:
+        robot.save(last=True)
+    after = [robot.agent.x for robot in board(fleet.config(f"algorithm.method={method}"))]
+    np.testing.assert_array_equal(after, before)
+
+
+@pytest.mark.parametrize("periods", [0, 5])
+def test_samples_that_reach_a_paused_robot_are_saved_and_cut_to_a_smaller_window(fleet, periods):
+    robots, rows = board(fleet.config(LIVE)), fleet.rows["robot_0"]
+    exchange(robots, periods)
+    robots[0].agent.pause()
+    robots[0].save(last=True)
+    robots[0].window.add_rows(rows.ravel())
+    exchange(robots, 1)
+    robots[0].save(last=True)
+    for window in (20, 7):
+        kept = board(fleet.config(LIVE, f"problem.data.window={window}"))[0].window.shard()
+        np.testing.assert_array_equal(kept.labels, rows[-window:, -1])
+
+
+@pytest.mark.parametrize("change", ["steps", "samples"])
+def test_a_reset_robot_still_says_that_it_departs_from_the_fleet_file(fleet, change):
+    robot = board(fleet.config(LIVE))[0]
+    assert not robot.agent.message().header.revision
+    if change == "steps":
+        robot.change_steps(fleet.config("algorithm.step_size=0.1").algorithm)
+    else:
+        robot.window.add_rows(np.ones(4))
+    robot.tick()
+    robot.restart(afresh=True)
+    assert robot.agent.message().header.revision
 
 
 def test_a_checkpoint_that_cannot_be_written_is_named_and_stops_nothing(fleet, tmp_path):
@@ -179,7 +257,7 @@ robot.save(last=True)
 for _ in sys.stdin:
     if not os.fork():
         print(os.getpid(), flush=True)
-        for robot.agent.method.updates in range(1, 5000):
+        for robot.window.version in range(2, 5000):
             robot.save(last=True)
         os._exit(0)
     os.wait()

@@ -6,6 +6,7 @@ import pytest
 from recordings import FAULTS, RESTART, iterates, record, store
 
 from dpbm_ros.agent.agent import Agent
+from dpbm_ros.agent.options import AgentOptions
 from dpbm_ros.analysis.bags import windows
 from dpbm_ros.analysis.gaps import objective
 from dpbm_ros.analysis.replay.check import check
@@ -93,9 +94,9 @@ def test_a_boot_from_a_checkpoint_starts_from_its_first_message(tmp_path):
         config = load_config(tmp_path / "fleet.yaml")
         saved = simulation.agents[2].message()
         simulation.advance(1.2)
-        resumed = Agent(config, Graph.of(config), 2, load_costs(config)[2], 77, resume=saved)
+        options = AgentOptions.of(config, Graph.of(config), "cat")
+        resumed = Agent("cat", load_costs(config)[2], options, 77, resume=saved)
         vars(simulation.agents[2]).update(vars(resumed))
-        simulation.agents[2].outbox._compose = simulation.agents[2].message
         simulation.run()
 
     run = record(tmp_path, SHORT | {"algorithm.method": "dpbm_exact"}, drive)

@@ -75,5 +75,5 @@ def test_our_rounds_are_the_papers(model, fixed_step):
         pulls = (xs - W @ xs) / ALPHA
         xs = np.array([robots[i].update(xs[i], pulls[i], fixed_step) for i in range(3)])
     assert iterates(ours) == pytest.approx(xs, abs=1e-5)
-    calls = [agent.method.oracle.calls for agent in ours.agents.values()]
+    calls = [agent.health().progress.oracle_calls for agent in ours.agents.values()]
     assert calls == [1 + robot.trials for robot in robots]

@@ -11,7 +11,7 @@ LIVE = {"tolerance": 0, "max_updates": None}
 
 def feed(simulation, case):
     for agent, cost in zip(simulation.agents.values(), case.costs(), strict=True):
-        agent.change_loss(cost.loss)
+        agent.change_cost(cost)
 
 
 def run(simulation, periods):
@@ -25,10 +25,10 @@ def test_robots_that_start_without_samples_take_them_up_one_by_one(loss):
     costs = case.costs()
     simulation = case.simulation(run=LIVE, network={"delay": [0, 0.1], "loss": 0.1})
     for agent, cost in zip(simulation.agents.values(), costs, strict=True):
-        agent.change_loss(cost.loss.batch(np.arange(0)))
+        agent.change_cost(cost._replace(loss=cost.loss.batch(np.arange(0))))
     assert not run(simulation, 30).any()
     for agent, cost in zip(simulation.agents.values(), costs, strict=True):
-        agent.change_loss(cost.loss)
+        agent.change_cost(cost)
         run(simulation, 20)
     assert relative_error(run(simulation, 250), case.optimum()) < 1e-4
 
@@ -41,7 +41,8 @@ def test_samples_that_change_at_every_update_are_tracked():
         for agent, cost, (places, ids) in zip(
             simulation.agents.values(), costs, case.rows, strict=True
         ):
-            agent.change_loss(type(cost.loss)(ids, places + speed * period, 3, cost.loss.delta))
+            loss = type(cost.loss)(ids, places + speed * period, 3, cost.loss.delta)
+            agent.change_cost(cost._replace(loss=loss))
         lag = np.abs(run(simulation, 1.0001) - start - speed * period).max()
     assert lag < 20 * speed
 

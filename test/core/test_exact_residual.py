@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from cases import LOSSES, RATE, iterates, relative_error, uneven
+from cases import LOSSES, heard_by, iterates, methods_of, relative_error, uneven
 
 METHODS = ["dpbm", "dpbm_exact"]
 
@@ -88,11 +88,12 @@ def test_slow_iterates_are_not_converged(algorithm):
 
 def test_asking_for_the_residual_changes_no_later_iterate():
     case = uneven("logistic", 3, 3, {"l1": 0.01})
-    plain, asked = (case.simulation(network={"delay": [0, 0.1]}) for _ in range(2))
-    for period in range(30):
-        plain.advance(period / RATE)
-        asked.advance(period / RATE)
-        for agent in asked.agents.values():
-            agent.method.residual(agent.inbox.stack(agent.inbox.newest()))
-    assert iterates(plain).all()
-    assert np.array_equal(iterates(plain), iterates(asked))
+    plain, asked = (methods_of(case) for _ in range(2))
+    for number in range(1, 30):
+        for name in plain:
+            asked[name].residual(heard_by(name, asked))
+            for methods in (plain, asked):
+                methods[name].step(heard_by(name, methods), number)
+    for name, method in plain.items():
+        assert method.shared.x.all()
+        assert np.array_equal(method.shared.x, asked[name].shared.x)

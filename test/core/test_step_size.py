@@ -4,10 +4,8 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from cases import iterates, relative_error, uneven
+from cases import heard_by, iterates, methods_of, relative_error, uneven
 
-from dpbm_ros.config.methods import make_method
-from dpbm_ros.core.neighbours import Neighbours
 from dpbm_ros.core.oracle import Point
 from dpbm_ros.core.step_size import CAUTION, ETA, MAX_TRIALS, Backtracking, FixedStep, Trial
 from dpbm_ros.errors import LossError
@@ -106,26 +104,19 @@ def test_a_fleet_gets_past_trials_that_overflow():
 )
 def test_gamma_is_sound_10000_updates_past_convergence(name, loss, robots):
     case = uneven(loss, robots, 3, {"l1": 0.01})
-    config, others = case.config(algorithm={"method": name}), range(robots - 1)
-    methods = [make_method(config, i, others, cost) for i, cost in enumerate(case.costs())]
+    methods = methods_of(case, algorithm={"method": name, "metric": "none"})
     optimum = case.penalized_optimum(20) if name == "dpbm" else case.optimum()
-
-    def heard(other):
-        rows = other.x[None], other.coupling.duals, other.curvature.scales[None]
-        return Neighbours(
-            *(part[: robots - 1] for part in (np.zeros(1, int), np.ones(1) / 2, *rows))
-        )
-
     gammas = []
     for number in range(1, 10_301):
-        for method, other in zip(methods, methods[::-1], strict=True):
-            method.step(heard(other), number)
-            gammas.append(method.gamma)
+        for robot, method in methods.items():
+            method.step(heard_by(robot, methods), number)
+            gammas.append(method.progress.step_size)
         if number in (300, 10_300):
-            assert relative_error([method.x for method in methods], optimum) < 1e-6
+            assert relative_error([it.shared.x for it in methods.values()], optimum) < 1e-6
     beta = max(np.linalg.norm(a, 2) ** 2 / len(a) for a, _ in case.rows)
     assert 0.1 < beta * min(gammas[300 * robots :]) <= beta * max(gammas[300 * robots :]) < 1000
-    for method, other in zip(methods, methods[::-1], strict=True):
-        assert method.oracle.calls < 1.5 * method.updates
-        assert np.isfinite([*method.coupling.duals.flat, *method.curvature.scales]).all()
-        assert method.residual(heard(other)).relative < 1e-9
+    for robot, method in methods.items():
+        assert method.progress.oracle_calls < 1.5 * method.progress.updates
+        assert np.isfinite(list((method.shared.duals or {}).values())).all()
+        assert np.isfinite(method.shared.estimates).all()
+        assert method.residual(heard_by(robot, methods)).relative < 1e-9

@@ -63,7 +63,7 @@ def squared_errors(fleet, optimum, periods):
 
 def have_all_updated(fleet, period):
     fleet.advance((period - 1e-6) / RATE)
-    return all(agent.method.updates for agent in fleet.agents.values())
+    return all(agent.updates for agent in fleet.agents.values())
 
 
 @pytest.mark.parametrize("seed", PROBLEMS)

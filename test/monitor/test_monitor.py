@@ -1,5 +1,6 @@
 """The monitor's measurements and verdicts."""
 
+import json
 import math
 
 import numpy as np
@@ -8,7 +9,9 @@ from fleets import Regression, distance
 
 from dpbm_ros.monitor.measurements import EvenSample
 from dpbm_ros.monitor.monitor import Monitor
-from dpbm_ros.protocol.messages import Cost, Iterate
+from dpbm_ros.monitor.roster import Roster
+from dpbm_ros.protocol.messages import Cost, Iterate, LinkState, State, VerdictStatus
+from dpbm_ros.protocol.wire import payload_bytes
 
 
 @pytest.fixture
@@ -49,7 +52,7 @@ def test_a_paused_fleet_times_out_and_says_why(fleet):
     simulation = fleet.simulation("run.timeout=3")
     simulation.advance(0.5)
     simulation.agents[1].pause()
-    held = simulation.agents[1].method.updates
+    held = simulation.agents[1].updates
     result = simulation.run()
     assert result.status == "timeout"
     assert "1 of 4 robots are paused" in result.reason
@@ -79,6 +82,68 @@ def test_a_late_monitor_needs_only_heartbeats_and_does_without_answers(fleet):
     metrics, verdict = late.tick(20.0)
     assert math.isnan(metrics.objective)
     assert (verdict.status, late.result().objective) == ("converged", None)
+
+
+def settled_fleet(fleet, *settings):
+    """Each robot's last message of a converged run, and a function that judges such messages."""
+    simulation = fleet.simulation(*settings)
+    assert simulation.run().status == "converged"
+
+    def verdict_on(messages):
+        monitor = Monitor(fleet.config(*settings), simulation.graph)
+        for robot, message in messages.items():
+            monitor.receive(robot, message, 0.0)
+        monitor.tick(0.1)
+        return monitor.standing.verdict
+
+    messages = dict(simulation.monitor.roster.latest)
+    assert verdict_on(messages).status == "converged"
+    return messages, verdict_on
+
+
+def with_link(message, robot, **fields):
+    links = [link._replace(**fields) if link.robot == robot else link for link in message.links]
+    return message._replace(links=tuple(links))
+
+
+@pytest.mark.parametrize("field", ["heard_updates", "heard_boot"])
+def test_a_residual_on_a_neighbours_earlier_iterate_is_not_converged(fleet, field):
+    messages, verdict_on = settled_fleet(fleet)
+    messages[0] = with_link(messages[0], 1, **{field: getattr(messages[0].links[0], field) - 1})
+    assert verdict_on(messages).status == "interrupted"
+
+
+@pytest.mark.parametrize(("deaf", "other"), [(1, 2), (2, 1)])
+def test_a_link_that_only_one_end_holds_up_does_not_connect(fleet, deaf, other):
+    messages, verdict_on = settled_fleet(fleet, "fleet.topology=path")
+    messages[deaf] = with_link(messages[deaf], other, state=LinkState.DOWN)
+    for robot, message in messages.items():
+        messages[robot] = message._replace(header=message.header._replace(state=State.FINISHED))
+    verdict = verdict_on(messages)
+    assert verdict.status == "failed"
+    assert "split into [robot_0 and robot_1] and [robot_2 and robot_3]" in verdict.reason
+
+
+def test_a_status_prints_and_is_stored_as_its_word():
+    status = VerdictStatus.MAX_UPDATES
+    assert [str(status), f"{status}", f"{status:>12}"[1:]] == ["max_updates"] * 3
+    assert json.dumps(status) == '"max_updates"'
+
+
+def test_bytes_are_the_real_sizes_and_a_missed_message_counts_as_their_mean(fleet):
+    simulation = fleet.simulation()
+    plain, roster = simulation.agents[0].message()._replace(extras={}), Roster(simulation.graph, 10)
+
+    def total_after(boot, seq, extra):
+        header = plain.header._replace(boot=boot, seq=seq)
+        roster.add(plain._replace(header=header, extras={"metric": np.ones(extra)}), 0.0)
+        return roster.bytes_sent(0) / len(plain.links)
+
+    size = payload_bytes(plain)
+    assert total_after(1, 1, 90) == size + 720
+    assert total_after(1, 2, 0) == 2 * size + 720
+    assert total_after(1, 6, 0) == 6 * (size + 240)
+    assert total_after(2, 1, 1) == 6 * (size + 240) + size + 8
 
 
 @pytest.mark.parametrize("room", [4, 5])

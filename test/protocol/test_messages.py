@@ -63,19 +63,22 @@ def test_a_straggler_of_an_unseen_boot_shuts_out_the_living_robot_only_briefly()
 
 def test_bad_messages_are_counted_named_once_and_change_nothing(tmp_path):
     fleet = Regression(tmp_path)
-    clean, attacked = fleet.simulation().run(), fleet.simulation()
+    heard = []
+    clean, attacked = fleet.simulation().run(), fleet.simulation(tap=lambda m, _: heard.append(m))
     attacked.advance(1.0)
     victim = attacked.agents[0]
-    packets = bad_packets(victim.inbox.links[1].newest, 10_000)
+    packets = bad_packets(
+        [m for m in heard if isinstance(m, Iterate) and m.header.robot == 1][-1], 10_000
+    )
     for number, packet in enumerate(packets):
         attacked.advance(1.0 + number / 5000)
         try:
-            victim.inbox.receive(1, wire.unpack_iterate(packet), attacked.now)
+            victim.receive("robot_1", wire.unpack_iterate(packet), attacked.now)
         except wire.RefusedError as error:
-            victim.inbox.refusals.add("robot_1", error)
+            victim.refuse("robot_1", str(error))
     np.testing.assert_array_equal(attacked.run().x, clean.x)
-    assert victim.inbox.refusals.counts.keys() == CAUSES
-    assert victim.inbox.refusals.counts.total() == len(packets)
+    assert victim.health().refused.keys() == CAUSES
+    assert sum(victim.health().refused.values()) == len(packets)
     assert sum("refused" in text for _, text in victim.notices.drain()) == len(CAUSES)
 
 
@@ -86,13 +89,13 @@ def test_bad_messages_are_counted_named_once_and_change_nothing(tmp_path):
 def test_a_robot_with_another_fleet_file_is_refused(tmp_path, setting):
     fleet = Regression(tmp_path)
     ours, theirs = fleet.simulation().agents[0], fleet.simulation(setting).agents[1]
-    ours.inbox.receive(1, theirs.tick(0.0)[0], 0.0)
-    assert ours.inbox.refusals.counts == {"from another problem or graph": 1}
+    ours.receive("robot_1", theirs.tick(0.0)[0], 0.0)
+    assert ours.health().refused == {"from another problem or graph": 1}
 
 
 def test_robots_may_differ_in_rate_model_and_step(tmp_path):
     fleet = Regression(tmp_path)
     own_ways = "run.rate_hz=3", "algorithm.model=two_cut", "algorithm.step_size=0.1"
     ours, theirs = fleet.simulation().agents[0], fleet.simulation(*own_ways).agents[1]
-    ours.inbox.receive(1, theirs.tick(0.0)[0], 0.0)
-    assert ours.inbox.links[1].stream.received == 1
+    ours.receive("robot_1", theirs.tick(0.0)[0], 0.0)
+    assert ours.health().links["robot_1"].received == 1

@@ -22,7 +22,7 @@ def fleet(tmp_path):
 
 
 def iterates(simulation, *robots):
-    return [simulation.agents[i].method.x for i in robots or simulation.agents]
+    return [simulation.agents[i].x for i in robots or simulation.agents]
 
 
 def said(agent):
@@ -87,6 +87,20 @@ def test_a_quick_restart_resumes_from_the_neighbours_and_does_not_disturb_them(f
     later = [m for now, m in heard if now > 30 and isinstance(m, Iterate) and m.header.updates]
     assert distance([message.x for message in later], fleet.optimum()) < 1e-4
     assert simulation.agents[2].message().header.origin == Origin.NEIGHBOURS
+
+
+@pytest.mark.parametrize("network", ["{}", "{delay: [0, 0.2], loss: 0.3}"])
+def test_lock_step_goes_on_past_a_paused_robot_and_takes_it_back(fleet, network):
+    simulation = fleet.simulation("run.mode=sync", f"network={network}")
+    simulation.advance(0.4)
+    simulation.agents[1].pause()
+    held = simulation.agents[1].updates
+    simulation.advance(8)
+    assert simulation.agents[1].updates == held
+    assert min(simulation.agents[i].updates for i in (0, 2, 3)) > held + 10
+    simulation.agents[1].resume()
+    assert simulation.run().status == "converged"
+    assert distance(iterates(simulation), fleet.optimum()) < 1e-5
 
 
 def test_lock_step_survives_a_restart_before_the_first_update(fleet):
@@ -176,7 +190,7 @@ def test_a_fast_robot_that_has_finished_still_serves_a_slow_one(fleet):
     simulation = fleet.simulation("run.max_updates=20", "network.slow={robot_1: 30}")
     assert simulation.run().status == "max_updates"
     assert "dropped" not in " ".join(map(said, simulation.agents.values()))
-    assert {agent.method.updates for agent in simulation.agents.values()} == {20}
+    assert {agent.updates for agent in simulation.agents.values()} == {20}
 
 
 def test_a_settled_fleet_is_quiet_under_loss_and_wakes_when_data_change(fleet):
@@ -184,17 +198,18 @@ def test_a_settled_fleet_is_quiet_under_loss_and_wakes_when_data_change(fleet):
         "run.neighbour_timeout=10", "network.loss=0.3", "network.stops=[{robot: robot_0, at: 200}]"
     )
     costs = load_costs(config)
-    simulation = Simulation(config, costs)
+    heard = []
+    simulation = Simulation(config, costs, lambda message, _: heard.append(message))
 
     def messages_until(time):
-        before = simulation.agents[0].outbox.last.header.seq
+        heard.clear()
         simulation.advance(time)
-        return simulation.agents[0].outbox.last.header.seq - before
+        return sum(isinstance(it, Iterate) and it.header.robot == 0 for it in heard)
 
     messages_until(1)
     active, _, settled = messages_until(2), messages_until(60), messages_until(160) / 100
     assert 0 < settled < active / 10
-    simulation.agents[2].change_loss(costs[1].loss)
+    simulation.agents[2].change_cost(costs[1])
     simulation.advance(199)
     assert distance(iterates(simulation), fleet.optimum(0, 1, 1, 3)) < 1e-5
 
@@ -204,9 +219,9 @@ def test_an_agent_keeps_nothing_from_old_updates(fleet):
 
     def held_after(ticks):
         for now in ticks:
-            for sender, (one, other) in enumerate([(first, second), (second, first)]):
+            for one, other in [(first, second), (second, first)]:
                 for message in one.tick(now / 20):
-                    other.inbox.receive(sender, message, now / 20)
+                    other.receive(one.name, message, now / 20)
         gc.collect()
         return tracemalloc.get_traced_memory()[0]
 
@@ -215,5 +230,5 @@ def test_an_agent_keeps_nothing_from_old_updates(fleet):
         growth = -held_after(range(100)) + held_after(range(100, 600))
     finally:
         tracemalloc.stop()
-    assert first.method.updates > 590
+    assert first.updates > 590
     assert growth < 20_000

@@ -11,7 +11,7 @@ from dpbm_ros.config.graph import Graph
 from dpbm_ros.config.methods import METHODS
 from dpbm_ros.config.settings import AlgorithmSettings
 from dpbm_ros.core.contracts import Loss, Vector
-from dpbm_ros.core.residual import norm
+from dpbm_ros.core.numerics import norm
 from dpbm_ros.errors import LossError
 
 POWER_STEPS = 15

@@ -52,7 +52,7 @@ class _Checker:
     def __init__(self, replay: Replay, tolerance: float) -> None:
         self.outcome = Check()
         self._replay, self._tolerance, self._names = replay, tolerance, replay.graph.names
-        self._shelves = replay.shelves()
+        self._caches = replay.caches()
         self._agents: dict[int, Agent] = {}  # by robot, while it can be followed
         self._previous: dict[int, Header] = {}
         if unheard := [name for i, name in enumerate(self._names) if i not in replay.run.senders]:
@@ -64,17 +64,17 @@ class _Checker:
         try:
             if previous is None or previous.boot != header.boot:
                 previous = self._start(iterate)
-            if (agent := self._agents.get(header.robot)) and header.updates > agent.method.updates:
-                _require_continuity(iterate, previous, agent.method.updates, self._is_lock_step)
+            if (agent := self._agents.get(header.robot)) and header.updates > agent.updates:
+                _require_continuity(iterate, previous, agent.updates, self._is_lock_step)
                 self._compare(agent, iterate)
         except GapError as gap:
             self._agents.pop(header.robot, None)
             if heard.time < self._replay.run.end - LAST_MOMENT or not self.outcome.reproduced:
                 self.outcome.gaps.append(f"{self._names[header.robot]}: {gap}")
         self._previous[header.robot] = header
-        self._shelves[header.robot].put(heard)
+        self._caches[header.robot].put(heard)
         for link in iterate.links:
-            self._shelves[link.robot].note_use(header.robot, link)
+            self._caches[link.robot].note_use(header.robot, link)
 
     @property
     def _is_lock_step(self) -> bool:
@@ -91,7 +91,8 @@ class _Checker:
 
     def _compare(self, agent: Agent, recorded: Iterate) -> None:
         header = recorded.header
-        used = {link.robot: self._used(link, header) for link in recorded.links if link.used_boot}
+        links = [link for link in recorded.links if link.used_boot]
+        used = {self._names[link.robot]: self._used(link, header) for link in links}
         try:
             x = agent.recompute(header, used).x
         except (LossError, DivergenceError) as error:
@@ -106,7 +107,7 @@ class _Checker:
             self.outcome.mismatch = Mismatch(agent.name, header.updates, detail)
 
     def _used(self, link: LinkReport, user: Header) -> Iterate:
-        if iterate := self._shelves[link.robot].exact(link):
+        if iterate := self._caches[link.robot].exact(link):
             return iterate
         if not link.used_updates:  # every robot starts alike
             return self._replay.agent(link.robot, link.used_boot).message()
@@ -129,5 +130,5 @@ def _require_continuity(iterate: Iterate, previous: Header, done: int, lock_step
     is_repeat = lock_step and any(link.used_updates >= header.updates for link in iterate.links)
     if header.seq > previous.seq + 1 and (header.updates > done + 1 or is_repeat):
         last = header.updates - (not is_repeat)
-        span = f"update {last}" if last == done + 1 else f"updates {done + 1} to {last}"
-        raise GapError(f"the bag lacks its {span}")
+        missing = f"update {last}" if last == done + 1 else f"updates {done + 1} to {last}"
+        raise GapError(f"the bag lacks its {missing}")

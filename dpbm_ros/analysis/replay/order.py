@@ -46,7 +46,7 @@ def in_causal_order(stretches: Iterable[list[Block]]) -> Iterator[Heard]:
         yield from release(min(queue[0].time for queue in queues.values()) + PATIENCE)
 
 
-class Shelf:
+class IterateCache:
     """One robot's iterates, for as long as a neighbour may still use them."""
 
     def __init__(self, neighbours: Iterable[int], lifetime: float) -> None:

@@ -24,7 +24,7 @@ from dpbm_ros.protocol.messages import Header, Iterate, Origin
 GROWTH = 1.03  # of the number of updates, from one point of the curves to the next
 
 
-class Point(NamedTuple):
+class CurvePoint(NamedTuple):
     """A fleet at one moment. Counts are means over robots."""
 
     updates: float
@@ -38,8 +38,8 @@ class Comparison:
     """Two curves, measured at the same moments."""
 
     optimum: float | None
-    recorded: list[Point] = field(default_factory=list)
-    rerun: list[Point] = field(default_factory=list)
+    recorded: list[CurvePoint] = field(default_factory=list)
+    rerun: list[CurvePoint] = field(default_factory=list)
     failure: str = ""  # what ended the rerun early
     notes: list[str] = field(default_factory=list)
 
@@ -67,7 +67,7 @@ def rerun(replay: Replay) -> Comparison:
                 due = max(GROWTH * count, count + len(replay.costs))
                 measure()
         measure()
-    comparison.notes = list(fleet.liberties)
+    comparison.notes = sorted(fleet.assumptions)
     if len(recorded) < len(replay.costs):
         comparison.notes.append("The bag lacks some robots, and the rerun goes without them.")
     return comparison
@@ -76,8 +76,8 @@ def rerun(replay: Replay) -> Comparison:
 class _Fleet:
     def __init__(self, replay: Replay) -> None:
         self.latest: dict[int, Iterate] = {}
-        self.liberties: dict[str, None] = {}  # where the bag did not say enough
-        self._replay, self._shelves = replay, replay.shelves()
+        self.assumptions: set[str] = set()  # where the bag did not say enough
+        self._replay, self._caches = replay, replay.caches()
         self._agents: dict[int, Agent] = {}
         self._previous: dict[int, Header] = {}  # by boot
 
@@ -87,17 +87,15 @@ class _Fleet:
         before, self._previous[header.boot] = self._previous.get(header.boot), header
         if before is None:
             self._agents[header.robot] = self._start(heard.iterate)
-        agent, shelf = self._agents[header.robot], self._shelves[header.robot]
+        agent, cache = self._agents[header.robot], self._caches[header.robot]
         own = self.latest[header.robot] = agent.message()
-        shelf.put(Heard(heard.time, own))
+        cache.put(Heard(heard.time, own))
         numbers = range(own.header.updates + 1, header.updates + 1)
         missed = header.seq - (before.seq if before else 0) - 1
         if len(numbers := numbers[-1 - missed :]) > 1:
-            self.liberties["Updates that the bag lacks were made from the next one's inputs."] = (
-                None
-            )
+            self.assumptions.add("Updates that the bag lacks were made from the next one's inputs.")
         if header.revision:
-            self.liberties["Samples or step settings changed during the run, but not here."] = None
+            self.assumptions.add("Samples or step settings changed during the run, but not here.")
         joins = header.origin == Origin.NEIGHBOURS and not (before and before.origin)
         used = self._used(heard.iterate)
         origin = Origin.NEIGHBOURS if joins and used else own.header.origin
@@ -107,7 +105,7 @@ class _Fleet:
             except (LossError, DivergenceError) as error:
                 return f"{agent.name} stopped at its update {number}: {error}."
             self.latest[header.robot] = own
-            shelf.put(Heard(heard.time, own))
+            cache.put(Heard(heard.time, own))
         return ""
 
     def _start(self, first: Iterate) -> Agent:
@@ -116,23 +114,23 @@ class _Fleet:
         if header.origin != Origin.CHECKPOINT and (header.updates <= 1 or resume):
             return agent
         if resume is None:
-            self.liberties["The bag starts mid-run, so the rerun starts from its iterates."] = None
+            self.assumptions.add("The bag starts mid-run, so the rerun starts from its iterates.")
             resume = agent.message()._replace(x=first.x)
         return self._replay.agent(header.robot, header.boot, resume._replace(header=header))
 
-    def _used(self, recorded: Iterate) -> dict[int, Iterate]:
-        used = {}
+    def _used(self, recorded: Iterate) -> dict[str, Iterate]:
+        used, names = {}, self._replay.graph.names
         for link in recorded.links:
-            shelf = self._shelves[link.robot]
-            shelf.note_use(recorded.header.robot, link)
-            if iterate := shelf.exact(link) or shelf.nearest(link):
-                used[link.robot] = iterate
+            cache = self._caches[link.robot]
+            cache.note_use(recorded.header.robot, link)
+            if iterate := cache.exact(link) or cache.nearest(link):
+                used[names[link.robot]] = iterate
             elif link.used_boot and not link.used_updates:
-                used[link.robot] = self._replay.agent(link.robot, link.used_boot).message()
+                used[names[link.robot]] = self._replay.agent(link.robot, link.used_boot).message()
         return used
 
 
-def _point(fleet: Mapping[int, Iterate], costs: Sequence[LocalCost]) -> Point:
+def _point(fleet: Mapping[int, Iterate], costs: Sequence[LocalCost]) -> CurvePoint:
     iterates = np.array([fleet[robot].x for robot in sorted(fleet)])
     headers = [iterate.header for iterate in fleet.values()]
     try:
@@ -140,4 +138,4 @@ def _point(fleet: Mapping[int, Iterate], costs: Sequence[LocalCost]) -> Point:
     except (LossError, OverflowError, ValueError):
         value = math.nan
     counts = fmean(h.updates for h in headers), fmean(h.oracle_calls for h in headers)
-    return Point(*counts, value, consensus_error(iterates))
+    return CurvePoint(*counts, value, consensus_error(iterates))

@@ -1,21 +1,22 @@
 """A recorded run beside a fleet file. Only that file's code and data are ever loaded."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from dpbm_ros.agent.agent import Agent
+from dpbm_ros.agent.options import AgentOptions
 from dpbm_ros.analysis.bags.recorded_run import RecordedRun
 from dpbm_ros.analysis.bags.recording import Recording
-from dpbm_ros.analysis.replay.order import PATIENCE, Heard, Shelf, in_causal_order
+from dpbm_ros.analysis.replay.order import PATIENCE, Heard, IterateCache, in_causal_order
 from dpbm_ros.config.costs import load_costs
 from dpbm_ros.config.file import load_config, to_document
+from dpbm_ros.config.flat import flatten
 from dpbm_ros.config.graph import Graph
 from dpbm_ros.config.settings import Config
 from dpbm_ros.errors import InputError
 from dpbm_ros.notices import listed
-from dpbm_ros.protocol.fingerprint import fingerprint
+from dpbm_ros.protocol.fingerprint import fingerprints
 from dpbm_ros.protocol.messages import Iterate
 
 # The settings that an update's result can depend on.
@@ -35,6 +36,8 @@ class Replay:
         is_varied = len(others) < len(overrides)
         self.run = self._find_run(load_config(fleet, others) if is_varied else None)
         recorded = self.run.config
+        if not any(text.strip().startswith("algorithm.metric") for text in overrides):
+            self.config = config = self._with_recorded_metric(config)
         self.is_rerun = is_varied and not (recorded and recorded.algorithm == config.algorithm)
         self.differences = _differences(recorded, config) if recorded else []
         self.notes = self._recording.notes(self.run)
@@ -56,13 +59,22 @@ class Replay:
 
     def agent(self, robot: int, boot: int, resume: Iterate | None = None) -> Agent:
         """A robot as it starts."""
-        return Agent(self.config, self.graph, robot, self.costs[robot], boot, resume=resume)
+        name = self.graph.names[robot]
+        options = AgentOptions.of(self.config, self.graph, name)
+        return Agent(name, self.costs[robot], options, boot, resume=resume)
 
-    def shelves(self) -> list[Shelf]:
+    def caches(self) -> list[IterateCache]:
         """An empty one for each robot."""
         config = self.run.config or self.config
         lifetime = 3 * config.run.neighbour_timeout + config.network.delay[1] + PATIENCE
-        return [Shelf(self.graph.neighbours(i), lifetime) for i in range(len(self.costs))]
+        return [IterateCache(self.graph.neighbours(i), lifetime) for i in range(len(self.costs))]
+
+    def _with_recorded_metric(self, config: Config) -> Config:
+        """A run from before there was a metric had none, though its fleet file now means auto."""
+        recorded, scalar = self.run.config, _without_metric(config)
+        had_none = recorded is None or recorded.algorithm.metric == "none"
+        is_its_run = self.run.fingerprint in fingerprints(scalar, self.graph)
+        return scalar if had_none and is_its_run else config
 
     def _find_run(self, unvaried: Config | None) -> RecordedRun:
         """The run of this graph and problem. Its algorithm may differ only through --set."""
@@ -72,7 +84,8 @@ class Replay:
             if unvaried:
                 algorithms.append((run.config or unvaried).algorithm)
             configs = [replace(config, algorithm=algorithm) for algorithm in algorithms]
-            if run.count and run.fingerprint in [fingerprint(c, self.graph) for c in configs]:
+            configs += [_without_metric(c) for c in configs]
+            if run.count and any(run.fingerprint in fingerprints(c, self.graph) for c in configs):
                 return run
         differences = _differences(largest.config, config) if largest.config else []
         raise InputError(
@@ -81,18 +94,16 @@ class Replay:
         )
 
 
+def _without_metric(config: Config) -> Config:
+    if config.algorithm.metric != "auto":
+        return config
+    return replace(config, algorithm=replace(config.algorithm, metric="none"))
+
+
 def _differences(recorded: Config, given: Config) -> list[str]:
-    before, now = (dict(_flat(to_document(config))) for config in (recorded, given))
+    before, now = (flatten(to_document(config)) for config in (recorded, given))
     return [
         f"{key} is {now.get(key)!r:.80} but was {before.get(key)!r:.80}"
         for key in now | before
         if key.startswith(DECISIVE) and now.get(key) != before.get(key)
     ]
-
-
-def _flat(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in tree.items():
-        if isinstance(value, Mapping):
-            yield from _flat(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", value

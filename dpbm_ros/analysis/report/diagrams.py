@@ -101,7 +101,7 @@ def draw_timeline(summary: Summary, count: int) -> Timeline:
     bars: dict[str, str] = defaultdict(str)
     for robot in sorted(tops.keys() & summary.robots.keys()):
         *spans, last = summary.robots[robot].spans
-        is_quiet = last.state > State.RUNNING and end - last.end < QUIET
+        is_quiet = last.state not in (State.WAITING, State.RUNNING) and end - last.end < QUIET
         for span in [*spans, last._replace(end=end) if is_quiet else last]:
             left, right = across(span.start), across(span.end)
             bars[span.state.name.lower()] += (

@@ -12,8 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dpbm_ros.core.contracts import Matrix, Regularizer, Vector
-
-ROUNDING = 8 * float(np.finfo(float).eps)  # the relative error of a short computation
+from dpbm_ros.core.numerics import ROUNDING
 
 
 class Solution(NamedTuple):
@@ -24,7 +23,7 @@ class Solution(NamedTuple):
     model: float
 
 
-class Point(NamedTuple):
+class DualPoint(NamedTuple):
     """The dual at one v."""
 
     weights: Vector  # v
@@ -66,23 +65,23 @@ class Dual:
         self._handicap[0] = 0.0
         self._size = math.sqrt(centre.dot(centre) / step + step * slopes[0].dot(slopes[0]))
 
-    def at(self, weights: Vector) -> Point:
+    def at(self, weights: Vector) -> DualPoint:
         """The dual at these weights."""
         z = (-self.step * weights).dot(self.slopes)
         z += self.centre
         x = self.h.prox(z, self.step)
         return self.point(weights, z, x, self.slopes.dot(x) + self.offsets)
 
-    def point(self, weights: Vector, z: Vector, x: Vector, values: Vector) -> Point:
+    def point(self, weights: Vector, z: Vector, x: Vector, values: Vector) -> DualPoint:
         """The same, where the products are known."""
         levels = values - values.item(0) - self._handicap
-        return Point(weights, z, x, values, levels, weights.dot(_largest(levels) - levels))
+        return DualPoint(weights, z, x, values, levels, weights.dot(_largest(levels) - levels))
 
-    def level_error(self, point: Point, hessian: Matrix) -> Vector:
+    def level_error(self, point: DualPoint, hessian: Matrix) -> Vector:
         """How far rounding, of the values and of x(v), can move each level."""
         lengths = np.sqrt(hessian.diagonal())
-        reach = self._size + lengths.dot(point.weights)  # of the terms of z, over √γ
-        return self._handicap / 2 + (ROUNDING * reach) * lengths
+        size = self._size + lengths.dot(point.weights)  # of the terms of z, over √γ
+        return self._handicap / 2 + (ROUNDING * size) * lengths
 
 
 def _largest(values: Vector) -> float:

@@ -10,14 +10,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from dpbm_ros.core.contracts import Matrix
-from dpbm_ros.core.subproblem.dual import Dual, Point
+from dpbm_ros.core.subproblem.dual import Dual, DualPoint
 from dpbm_ros.core.subproblem.jacobian import Jacobian
 from dpbm_ros.core.subproblem.simplex import project
 
 MAX_STEPS = 5000
 
 
-def fista(dual: Dual, point: Point, gap: float) -> Point:
+def fista(dual: Dual, point: DualPoint, gap: float) -> DualPoint:
     """Climb from a point until the gap, or rounding, is reached."""
     # No prox lengthens a step, so J = I bounds the Hessian.
     bound = dual.step * Jacobian(np.ones(len(point.x), dtype=bool)).gram(dual.slopes)
@@ -32,7 +32,7 @@ def fista(dual: Dual, point: Point, gap: float) -> Point:
     return point
 
 
-def _steps(dual: Dual, point: Point, bound: Matrix) -> Iterator[Point]:
+def _steps(dual: Dual, point: DualPoint, bound: Matrix) -> Iterator[DualPoint]:
     """FISTA's iterates. It restarts when the cuts change, and when momentum leads downhill."""
     while True:
         cuts = np.union1d(point.weights.nonzero()[0], point.levels.argmax())

@@ -2,7 +2,7 @@
 
 from typing import cast
 
-from dpbm_ros.core.subproblem.dual import Dual, Point
+from dpbm_ros.core.subproblem.dual import Dual, DualPoint
 from dpbm_ros.core.subproblem.jacobian import Semismooth
 from dpbm_ros.core.subproblem.roots import falling_root
 from dpbm_ros.core.subproblem.simplex import maximize_quadratic
@@ -10,7 +10,7 @@ from dpbm_ros.core.subproblem.simplex import maximize_quadratic
 MAX_STEPS = 100
 
 
-def newton(dual: Dual, point: Point, gap: float) -> Point:
+def newton(dual: Dual, point: DualPoint, gap: float) -> DualPoint:
     """Climb from a point until the gap, or rounding, is reached."""
     h = cast(Semismooth, dual.h)
     known = None
@@ -30,7 +30,7 @@ def newton(dual: Dual, point: Point, gap: float) -> Point:
     return point
 
 
-def _line_search(dual: Dual, point: Point, target: Point) -> Point | None:
+def _line_search(dual: Dual, point: DualPoint, target: DualPoint) -> DualPoint | None:
     """A higher point on the way to the target, if rounding leaves one.
 
     It reads slopes of q, which stay accurate long after differences of q have drowned.
