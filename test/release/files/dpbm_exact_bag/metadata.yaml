@@ -1,0 +1,104 @@
+rosbag2_bagfile_information:
+  version: 5
+  storage_identifier: mcap
+  starting_time:
+    nanoseconds_since_epoch: 12945838
+  duration:
+    nanoseconds: 1036554162
+  message_count: 70
+  topics_with_message_count:
+  - topic_metadata:
+      name: /team/bee/iterate
+      type: std_msgs/msg/Float64MultiArray
+      serialization_format: cdr
+      offered_qos_profiles: ''
+    message_count: 15
+  - topic_metadata:
+      name: /team/bee/status
+      type: std_msgs/msg/String
+      serialization_format: cdr
+      offered_qos_profiles: ''
+    message_count: 1
+  - topic_metadata:
+      name: /team/cat/iterate
+      type: std_msgs/msg/Float64MultiArray
+      serialization_format: cdr
+      offered_qos_profiles: ''
+    message_count: 15
+  - topic_metadata:
+      name: /team/cat/status
+      type: std_msgs/msg/String
+      serialization_format: cdr
+      offered_qos_profiles: ''
+    message_count: 1
+  - topic_metadata:
+      name: /team/ant/iterate
+      type: std_msgs/msg/Float64MultiArray
+      serialization_format: cdr
+      offered_qos_profiles: ''
+    message_count: 15
+  - topic_metadata:
+      name: /team/ant/status
+      type: std_msgs/msg/String
+      serialization_format: cdr
+      offered_qos_profiles: ''
+    message_count: 1
+  - topic_metadata:
+      name: /team/probe
+      type: std_msgs/msg/Float64MultiArray
+      serialization_format: cdr
+      offered_qos_profiles: ''
+    message_count: 3
+  - topic_metadata:
+      name: /team/ant/cost
+      type: std_msgs/msg/Float64MultiArray
+      serialization_format: cdr
+      offered_qos_profiles: ''
+    message_count: 3
+  - topic_metadata:
+      name: /team/bee/cost
+      type: std_msgs/msg/Float64MultiArray
+      serialization_format: cdr
+      offered_qos_profiles: ''
+    message_count: 3
+  - topic_metadata:
+      name: /team/cat/cost
+      type: std_msgs/msg/Float64MultiArray
+      serialization_format: cdr
+      offered_qos_profiles: ''
+    message_count: 3
+  - topic_metadata:
+      name: /team/metrics
+      type: std_msgs/msg/Float64MultiArray
+      serialization_format: cdr
+      offered_qos_profiles: ''
+    message_count: 3
+  - topic_metadata:
+      name: /team/objective
+      type: std_msgs/msg/Float64
+      serialization_format: cdr
+      offered_qos_profiles: ''
+    message_count: 3
+  - topic_metadata:
+      name: /team/consensus_error
+      type: std_msgs/msg/Float64
+      serialization_format: cdr
+      offered_qos_profiles: ''
+    message_count: 3
+  - topic_metadata:
+      name: /team/verdict
+      type: std_msgs/msg/String
+      serialization_format: cdr
+      offered_qos_profiles: ''
+    message_count: 1
+  compression_format: ''
+  compression_mode: ''
+  relative_file_paths:
+  - bag_0.mcap
+  files:
+  - path: bag_0.mcap
+    starting_time:
+      nanoseconds_since_epoch: 12945838
+    duration:
+      nanoseconds: 1036554162
+    message_count: 70
