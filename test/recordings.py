@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 import yaml
 
+from dpbm_ros.analysis.advice import with_advice
+from dpbm_ros.analysis.answers import with_answer
 from dpbm_ros.analysis.bags import BagWriter
 from dpbm_ros.analysis.findings import findings_document
 from dpbm_ros.config.costs import load_costs
@@ -84,9 +86,10 @@ def assert_same_end(result, live):
 
 def assert_same_run(result, live):
     """Also the curves, the counts and the findings."""
+    live = with_advice(with_answer(live), load_config(live.settings))
     assert_same_end(result, live)
     assert (result.objective, result.advice) == (live.objective, live.advice)
-    assert result.settings == live.settings
+    assert (result.settings, result.answer) == (live.settings, live.answer)
     np.testing.assert_array_equal(result.metrics, live.metrics)
     assert [r[1:] for r in result.robots.values()] == [r[1:] for r in live.robots.values()]
     assert_close(findings_document(result.history), findings_document(live.history))

@@ -179,6 +179,8 @@ def test_messages_of_several_sizes_give_the_same_run(window_bytes, tmp_path, mon
     ]
     for robot in range(4):
         sent = [m for m, _ in iterates(messages, [robot])]
+        payload = sum(wire.pack(m).data.nbytes for m in sent)
+        assert result.robots[ROBOTS[robot]].bytes_sent == payload * len(sent[0].links)
         own = [m for m in read if m.header.robot == robot]
         assert [cdr.encode_array(wire.pack(m)) for m in own] == [
             cdr.encode_array(wire.pack(m)) for m in sent

@@ -85,8 +85,8 @@ def _uniform_groups(
             places = np.append(np.delete(np.arange(layout.start), layout.padding), identity)
             marks = raw[left, : places.max() + 1][:, places]
             same = (marks == marks[0]).all(axis=1)
-            numbers = raw[left[same], layout.start : layout.start + 8 * layout.size]
-            numbers = np.ascontiguousarray(numbers).view(layout.dtype).astype(float, copy=False)
+            payloads = raw[left[same], layout.start : layout.start + 8 * layout.size]
+            numbers = np.ascontiguousarray(payloads).view(layout.dtype).astype(float, copy=False)
             yield first, np.array(rows)[left[same]], numbers
             left = left[~same]
 

@@ -8,6 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
+from dpbm_ros.analysis.advice import with_advice
+from dpbm_ros.analysis.answers import with_answer
 from dpbm_ros.analysis.bags.blocks import COLUMN, Block
 from dpbm_ros.analysis.bags.ending import caveats, unrecorded, verdict_on
 from dpbm_ros.analysis.bags.recorded_run import RecordedRun
@@ -35,6 +37,8 @@ def analyze(paths: Sequence[str | Path], fleet: str | None = None) -> tuple[Resu
         rebuilt[run].extend(blocks)
     run = recording.largest_run()
     result = rebuilt[run].result()
+    if run.config:
+        result = with_advice(with_answer(result, run.config), run.config)
     return result, recording.notes(run) + caveats(run, result)
 
 
@@ -51,18 +55,22 @@ class Rebuild:
 
     def extend(self, blocks: Sequence[Block]) -> None:
         """Take in the next stretch of time."""
-        blocks = [part for part in map(self._counted, blocks) if len(part.times)]
+        blocks = [part for part in map(self._until_verdict, blocks) if len(part.times)]
+        fresh = [self._without_repeats(block) for block in blocks]
         tables = defaultdict(list)
-        for block in blocks:
-            tables[block.first.header.robot].append(block.table(self._origin))
+        for block in fresh:
+            if len(block.times):
+                tables[block.first.header.robot].append(block.table(self._origin))
         alike = {i: [t for t in own if t.shape[1] == own[0].shape[1]] for i, own in tables.items()}
         self._history.extend({robot: np.vstack(own) for robot, own in alike.items()})
+        since = -math.inf
         if blocks and not self._run.monitor.latest:
             for now in self._times_to_measure(max(block.times[-1] for block in blocks)):
-                self._hear(blocks, now)
+                self._hear(blocks, fresh, since, now)
+                since = now
                 if measurement := self._measure(now):
                     self._metrics.append(measurement.metrics)
-        self._hear(blocks, math.inf)
+        self._hear(blocks, fresh, since, math.inf)
 
     def result(self) -> Result:
         """The run as it was when it ended, or when the bags did."""
@@ -88,36 +96,51 @@ class Rebuild:
             metrics=monitor.metrics.items() or metrics,
             snapshots=[],
             history=self._history,
+            statuses=dict(run.statuses),
             settings=to_document(run.config) if run.config else {},
         )
 
-    def _counted(self, block: Block) -> Block:
-        """Without the rounds repeated for a neighbour, and without what the verdict is not on."""
+    def _until_verdict(self, block: Block) -> Block:
+        """Without the messages that came after those that the verdict is on."""
         run, header, times = self._run, block.first.header, block.times
-        updates, before = block.heads[:, COLUMN.updates], self._roster.latest.get(header.robot)
-        done = before.header.updates if before and before.header.boot == header.boot else -1
-        counts = updates >= np.maximum.accumulate(np.maximum(updates, done))
-        if verdict := run.monitor.verdict:
-            last, ended = verdict.updates.get(run.names[header.robot]), run.monitor.verdict_at
-            is_judged = (done >= 0 or times[0] <= ended) and ended < run.replaced_at[header.boot]
-            if is_judged and isinstance(last, int):
-                # A recorder may hear the verdict first, and the iterate that it names later.
-                is_awaited = (np.append(done, updates[:-1]) < last) & (times < ended + LOOKAHEAD)
-                counts &= (updates <= last) & ((times <= ended) | is_awaited)
-            else:
-                counts &= times <= ended
-        return block.take(counts)
+        if not (verdict := run.monitor.verdict):
+            return block
+        updates, done = block.heads[:, COLUMN.updates], self._updates_before(block)
+        last, ended = verdict.updates.get(run.names[header.robot]), run.monitor.verdict_at
+        is_judged = (done >= 0 or times[0] <= ended) and ended < run.replaced_at[header.boot]
+        if not (is_judged and isinstance(last, int)):
+            return block.take(times <= ended)
+        # A recorder may hear the verdict first, and the iterate that it names later.
+        reached = np.maximum.accumulate(np.append(done, updates[:-1]))
+        is_awaited = (reached < last) & (times < ended + LOOKAHEAD)
+        return block.take((updates <= last) & ((times <= ended) | is_awaited))
+
+    def _without_repeats(self, block: Block) -> Block:
+        """Without the earlier rounds that were sent again for a neighbour."""
+        updates, done = block.heads[:, COLUMN.updates], self._updates_before(block)
+        return block.take(updates >= np.maximum.accumulate(np.maximum(updates, done)))
+
+    def _updates_before(self, block: Block) -> int:
+        """How many the block's boot is known to have made, or -1."""
+        header = block.first.header
+        before = self._roster.latest.get(header.robot)
+        return before.header.updates if before and before.header.boot == header.boot else -1
 
     def _times_to_measure(self, until: float) -> Iterator[float]:
         while self._due < until:
             yield self._due
             self._due += max(LEAST_STEP, GROWTH * (self._due - self._start))
 
-    def _hear(self, blocks: Sequence[Block], now: float) -> None:
-        for block in blocks:
-            if (row := int(np.searchsorted(block.times, now, side="right")) - 1) >= 0:
-                with suppress(RefusedError):  # it has been heard already
-                    self._roster.add(block.iterate(row), block.times[row])
+    def _hear(self, blocks: list[Block], fresh: list[Block], since: float, now: float) -> None:
+        """Tell the roster the bytes of this interval, its newest iterates and its last messages."""
+        for block, unrepeated in zip(blocks, fresh, strict=True):
+            sizes = block.payloads[slice(*np.searchsorted(block.times, [since, now], side="right"))]
+            if sizes.size:
+                self._roster.count(block.first.header, int(sizes.sum()), sizes.size)
+                for part in [block] if unrepeated is block else [unrepeated, block]:
+                    if (row := int(np.searchsorted(part.times, now, side="right")) - 1) >= 0:
+                        with suppress(RefusedError):  # it has been heard already
+                            self._roster.add(part.iterate(row), part.times[row], counted=True)
 
     def _measure(self, now: float) -> Measurement | None:
         members = self._roster.members(now)
