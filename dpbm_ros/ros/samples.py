@@ -1,9 +1,12 @@
 """Live samples: rows of numbers, or sightings of landmarks."""
 
+from typing import Any
+
 import numpy as np
 from geometry_msgs.msg import TransformStamped
 from rclpy.node import Node
 from rclpy.qos_overriding_options import QoSOverridingOptions
+from rclpy.subscription import Subscription
 from std_msgs.msg import Float64MultiArray
 
 from dpbm_ros.agent.runtime import RobotRuntime
@@ -12,7 +15,10 @@ from dpbm_ros.errors import InputError
 from dpbm_ros.problems.catalog import problem_of
 from dpbm_ros.ros.parameters import declare_frame
 from dpbm_ros.ros.qos import DEEPEST
-from dpbm_ros.ros.topics import take_waiting
+from dpbm_ros.ros.topics import take_with_info
+
+CALLBACKS_GET_INFO = hasattr(Subscription, "CallbackType")  # not in Humble
+OVERFLOW_ADVICE = "its queue overflowed during an update. Put several rows in each message"
 
 
 def subscribe_to_samples(node: Node, robot: RobotRuntime, window: SampleWindow) -> None:
@@ -32,19 +38,44 @@ def subscribe_to_samples(node: Node, robot: RobotRuntime, window: SampleWindow) 
         except InputError as error:
             robot.agent.refuse(topic, "a bad sample", str(error))
 
-    def take_all(first: TransformStamped | Float64MultiArray) -> None:
+    def take_all(first: TransformStamped | Float64MultiArray, info: dict[str, Any]) -> None:
         """rclpy hands over one message between two updates, so a busy robot would fall behind."""
-        take(first)
-        for message, _ in take_waiting(subscription, DEEPEST):
+        arrivals = [(first, info), *take_with_info(subscription, DEEPEST)]
+        for message, _ in arrivals:
             take(message)
+        numbers = [info.get("publication_sequence_number") for _, info in arrivals]
+        if lost := overflow.count(numbers, subscription):
+            robot.agent.refuse(topic, "lost from a full queue", OVERFLOW_ADVICE, lost)
 
+    overflow = _Overflow(node)
     subscription = node.create_subscription(
         TransformStamped if is_mapping else Float64MultiArray,
         topic,
-        take_all,
+        take_all if CALLBACKS_GET_INFO else lambda first: take_all(first, {}),
         DEEPEST,
         qos_overriding_options=QoSOverridingOptions.with_default_policies(),
     )
+
+
+class _Overflow:
+    """Counts the messages that DDS drops, without a word, from a full queue."""
+
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self._last: int | None = None
+
+    def count(self, numbers: list[int | None], subscription: Subscription) -> int:
+        """How many were lost before or among those that were waiting, with these sequence numbers.
+
+        Numbers do not say whose they are, and Humble gives none. A full queue then counts as 1.
+        """
+        last, newest = self._last, numbers[-1]
+        self._last = newest
+        if len(numbers) < subscription.qos_profile.depth:
+            return 0
+        if last and newest and self._node.count_publishers(subscription.topic_name) == 1:
+            return max(newest - last - len(numbers), 0)
+        return 1
 
 
 def _add_sighting(window: SampleWindow, message: TransformStamped, frame: str) -> None:

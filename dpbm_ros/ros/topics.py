@@ -55,16 +55,22 @@ def advertise(node: Node, message_type: type, topic: str, qos: QoSProfile) -> Pu
 
 def take_waiting(subscription: Subscription, most: int) -> Iterator[tuple[Any, int]]:
     """Each message, or None if it is unreadable, with its arrival in Unix nanoseconds."""
+    for message, info in take_with_info(subscription, most):
+        yield message, info.get("received_timestamp") or time.time_ns()
+
+
+def take_with_info(subscription: Subscription, most: int) -> Iterator[tuple[Any, dict[str, Any]]]:
+    """Each message, or None if it is unreadable, with what the middleware says of it."""
     for _ in range(most):  # a flood must not hold the node here
         try:
             with subscription.handle:
                 taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
         except (RuntimeError, SystemError, ValueError):
-            yield None, 0
+            yield None, {}
             continue
         if taken is None:
             return
-        yield taken[0], taken[1].get("received_timestamp") or time.time_ns()
+        yield taken
 
 
 class RawMailbox:

@@ -1,6 +1,7 @@
 """`dpbm agent` and `dpbm monitor` as ROS users meet them, on real rclpy and DDS."""
 
 import signal
+import time
 from array import array
 from functools import partial
 
@@ -250,3 +251,36 @@ def test_a_robot_that_is_never_idle_takes_in_all_waiting_samples_at_once(lab, pe
         samples.publish(Float64MultiArray(data=[1.0, 1.0]))
     reaches(peer, iterates, [200])
     assert iterates[-1].header.revision < 50
+
+
+def test_samples_that_a_full_queue_drops_are_counted(lab, peer, tmp_path):
+    (tmp_path / "held.py").write_text(
+        "import os, time\n"
+        "class Held:\n"
+        "    dimension = 1\n"
+        "    def __init__(self, robot): self.count = len(robot.labels)\n"
+        "    def evaluate(self, x):\n"
+        "        if self.count == 1: print('held', flush=True)\n"
+        "        while self.count == 1 and not os.path.exists('go'): time.sleep(0.01)\n"
+        "        return (x[0] - self.count) ** 2 / 2, x - self.count\n"
+    )
+    problem = {"loss": "held.py:Held", "data": {"live": True, "features": 1}}
+    fleet = Regression(tmp_path, robots=1, problem=problem, run={"rate_hz": 100})
+    reports = peer.listen(DiagnosticArray, "/diagnostics")
+    iterates = iterates_of(peer, "robot_0")
+    agent = lab.dpbm("agent", fleet.path, "--robot", "robot_0")
+    samples, row = peer.talk(Float64MultiArray, "/dpbm/robot_0/samples"), [1.0, 1.0]
+    samples.publish(Float64MultiArray(data=row))
+    agent.wait_to_say("held")
+    for _ in range(500):
+        samples.publish(Float64MultiArray(data=row))
+        time.sleep(0.001)  # or the publisher's own queue would overflow
+    (tmp_path / "go").touch()
+
+    def counts():
+        lost = health(reports, "dpbm/robot_0").get("refused: lost from a full queue", 0)
+        return round(iterates[-1].x[0]) if iterates else 0, int(lost)
+
+    peer.wait_for(lambda: sum(counts()) == 501, "every sample to be held or counted")
+    assert counts()[1] > 0
+    agent.wait_to_say("its queue overflowed")
