@@ -15,7 +15,7 @@ from dpbm_ros.problems.regularizer import ElasticNet, make_regularizer
 from dpbm_ros.problems.settings import RegularizerSettings
 
 GAP = 1e-7
-FISTA_STEPS = 1000  # then it is let off, which can only flatter it
+FISTA_STEPS = 1000  # then it is stopped, which can only flatter it
 
 
 def measure() -> Iterator[Row]:

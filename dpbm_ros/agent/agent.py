@@ -61,6 +61,7 @@ class Agent:
         if resume:
             progress = Progress(resume.header.updates, resume.header.oracle_calls)
             method.restore(self._codec.decode_own(resume, method.shared), progress)
+        self.updates = method.progress.updates  # the number of its last update
         self._origin = Origin.CHECKPOINT if resume else Origin.FRESH
         self._may_join = not (afresh or resume)
         self._identity, self._revision = self._codec.identity(cost.schema), 0
@@ -81,11 +82,6 @@ class Agent:
     def x(self) -> Vector:
         """The robot's iterate."""
         return self._method.shared.x
-
-    @property
-    def updates(self) -> int:
-        """The number of its last update."""
-        return self._method.progress.updates
 
     def receive(self, sender: str, iterate: Iterate, now: float) -> None:
         """Take in a message from the topic of this neighbour, or count it as refused."""
@@ -253,6 +249,7 @@ class Agent:
             self._method.join(neighbours)
         self._may_join = False
         self._method.step(neighbours, number)
+        self.updates = number
         self._inbox.mark_used(messages)
 
     def _send(self, now: float, with_last_round: bool = False) -> list[Iterate]:

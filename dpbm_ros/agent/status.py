@@ -8,7 +8,7 @@ from dpbm_ros.agent.agent import Agent
 from dpbm_ros.protocol.messages import Status
 
 INTERVAL = 5.0  # seconds, so that any stretch of a bag describes the run
-RESTING_INTERVAL = 30.0
+RESTING_INTERVAL = 30.0  # a status is larger than a heartbeat, and a fleet at rest should be quiet
 
 
 class StatusSchedule:

@@ -44,7 +44,7 @@ class Penalty:
 
     def force(self, own: Shared, around: Neighbourhood, penalties: Vector) -> Vector:
         """What balances the robot's own gradient at a solution. It sums to 0 over the fleet."""
-        return penalties @ (own.x - around.x)
+        return penalties.dot(own.x - around.x)
 
     def counterparts(self, around: Neighbourhood) -> LinkVectors | None:
         """The multipliers of this end that balance those of the neighbours."""

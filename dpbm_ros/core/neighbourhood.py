@@ -28,10 +28,10 @@ class Neighbourhood(NamedTuple):
         return cls(
             tuple(neighbours),
             np.array([n.weight for n in records]),
-            np.array([n.x for n in records]).reshape(-1, dimension),
-            np.array([n.dual for n in records if n.dual is not None]).reshape(-1, dimension),
+            _matrix([n.x for n in records], dimension),
+            _matrix([n.dual for n in records if n.dual is not None], dimension),
             np.array([v for n in records for v in n.estimates]).reshape(-1, len(Estimates._fields)),
-            np.array([n.candidate for n in records if n.candidate.size]).reshape(-1, dimension),
+            _matrix([n.candidate for n in records if n.candidate.size], dimension),
         )
 
     def estimate(self, field: str) -> Vector:
@@ -61,5 +61,9 @@ def rows_of(vectors: Mapping[str, Vector] | None, names: Names, dimension: int) 
     """The vectors of these links, with zeros for a link that has none. Do not write to it."""
     if type(vectors) is LinkVectors and vectors.names == names:
         return vectors.rows
-    known, zero = vectors or {}, np.zeros(dimension)
-    return np.array([known.get(name, zero) for name in names]).reshape(-1, dimension)
+    known = vectors or {}
+    return _matrix([known[n] if n in known else np.zeros(dimension) for n in names], dimension)
+
+
+def _matrix(rows: list[Vector], dimension: int) -> Matrix:
+    return np.array(rows) if rows else np.empty((0, dimension))

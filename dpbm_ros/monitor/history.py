@@ -13,7 +13,7 @@ from dpbm_ros.monitor.asynchrony import Asynchrony
 from dpbm_ros.monitor.track import LINK, LINKS, Event, Span, Track
 from dpbm_ros.protocol.messages import Iterate
 
-KEPT_EVENTS = 1000
+KEPT_EVENTS = 1000  # more than a report can show; bounds a run that goes on for days
 
 
 class RobotHistory(NamedTuple):

@@ -18,10 +18,10 @@ from dpbm_ros.protocol.messages import Cost, Iterate, Message, Status, Verdict, 
 from dpbm_ros.protocol.stream import Refusals, require_same_fleet
 from dpbm_ros.protocol.wire import RefusedError
 
-KEPT_METRICS = 20_000
-LONGEST_PERIOD = 0.5  # seconds
-ANSWER_TIME = 3.0  # seconds that the robots get for a probe
-LAST_ANSWER_TIME = 10.0
+KEPT_METRICS = 20_000  # far more points than a chart shows, in a few MB
+LONGEST_PERIOD = 0.5  # seconds, so that a verdict comes promptly however seldom it measures
+ANSWER_TIME = 3.0  # seconds that the robots get for a probe: several tries on a lossy link
+LAST_ANSWER_TIME = 10.0  # the last probe gives the result its objective, and is worth a longer wait
 
 
 class Monitor:

@@ -5,7 +5,7 @@ from dpbm_ros.monitor.result import Snapshot
 from dpbm_ros.monitor.roster import Roster
 from dpbm_ros.protocol.messages import Metrics
 
-KEPT_SNAPSHOTS = 32
+KEPT_SNAPSHOTS = 32  # enough for a curve; each costs an evaluation of F for every robot
 SNAPSHOT_BYTES = 2**27  # of them all, unless the first and the last need more
 
 

@@ -34,9 +34,10 @@ class Roster:
         """
         header = iterate.header
         self._streams[header.robot].accept(header, now)
+        traffic = self._traffic[header.robot]
         if not counted:
-            self.count(header, payload_bytes(iterate))
-        self._traffic[header.robot].follow(header)
+            traffic.count(header.boot, payload_bytes(iterate), 1)
+        traffic.follow(header)
         if not self.latest:
             self._first_heard = now
         before = self.latest.get(header.robot, iterate).header

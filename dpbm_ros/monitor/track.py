@@ -19,8 +19,8 @@ HEAD: Any = Header._make(range(1, 1 + len(Header._fields)))
 LINK: Any = LinkReport._make(range(len(LinkReport._fields)))
 LINKS = 1 + len(HEAD)  # where the link reports begin
 
-KEPT_SPANS = 64
-KEPT_STEPS = 200
+KEPT_SPANS = 64  # of each robot: as many as a row of the timeline can show
+KEPT_STEPS = 200  # of each robot: enough for a curve
 _ORIGINS = {
     Origin.FRESH: "from scratch",
     Origin.CHECKPOINT: "from its checkpoint",

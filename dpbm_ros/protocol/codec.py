@@ -44,7 +44,7 @@ class Codec:
 
     def encode(self, header: Header, links: Mapping[str, LinkStatus], shared: Shared) -> Iterate:
         """This robot's message."""
-        reports = tuple([LinkReport(j, *links[name][:-1]) for name, j in self._indices.items()])
+        reports = tuple([LinkReport._make((j, *links[n][:-1])) for n, j in self._indices.items()])
         duals = rows_of(
             shared.duals, () if shared.duals is None else self.neighbours, shared.x.size
         )
@@ -89,4 +89,4 @@ class Codec:
 
 def split_scales(iterate: Iterate) -> tuple[Estimates, Vector]:
     """The estimates and the candidate in a message."""
-    return Estimates(*iterate.scales[:ESTIMATES].tolist()), iterate.scales[ESTIMATES:]
+    return Estimates._make(iterate.scales[:ESTIMATES].tolist()), iterate.scales[ESTIMATES:]

@@ -21,6 +21,7 @@ from dpbm_ros.protocol.wire import ID_BITS
 from dpbm_ros.sim.network import channels_into, last_fault, period_of
 
 Tap = Callable[[Message, float], None]  # hears all that is published, and when
+FIRST_LOOK = 0.99  # periods: the monitor has then heard every robot, and none has updated
 
 
 class Simulation:
@@ -46,7 +47,7 @@ class Simulation:
             self._at(stop.at, self._kill, graph.names.index(stop.robot))
             if stop.restart is not None:
                 self._at(stop.restart, self._start, graph.names.index(stop.robot))
-        self._at(0.99 / config.run.rate_hz, self._watch)  # just before any update
+        self._at(FIRST_LOOK / config.run.rate_hz, self._watch)
 
     def run(self) -> Result:
         """Go on until the monitor has its verdict."""

@@ -40,7 +40,7 @@ def with_proxes(proxes, method, network, updates=400):
     )
     costs = [
         LocalCost(f, CustomRegularizer(SimpleNamespace(prox=prox)) if prox else h)
-        for (f, h, _), prox in zip(case.costs(), proxes, strict=True)
+        for (f, h, *_), prox in zip(case.costs(), proxes, strict=True)
     ]
     return Simulation(replace(config, problem=replace(config.problem, loss="own:loss")), costs)
 

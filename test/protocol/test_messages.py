@@ -5,7 +5,9 @@ import pytest
 from bad_messages import CAUSES, bad_packets
 from fleets import Regression
 
+from dpbm_ros.config.graph import Graph
 from dpbm_ros.protocol import wire
+from dpbm_ros.protocol.fingerprint import fingerprint
 from dpbm_ros.protocol.messages import Cost, Header, Iterate, Probe, Status, Verdict
 from dpbm_ros.protocol.stream import Stream
 
@@ -91,6 +93,18 @@ def test_a_robot_with_another_fleet_file_is_refused(tmp_path, setting):
     ours, theirs = fleet.simulation().agents[0], fleet.simulation(setting).agents[1]
     ours.receive("robot_1", theirs.tick(0.0)[0], 0.0)
     assert ours.health().refused == {"from another problem or graph": 1}
+
+
+def test_a_fingerprint_follows_the_value_of_an_option_and_not_its_spelling(tmp_path):
+    fleet = Regression(tmp_path, problem={"loss": "huber"})
+
+    def of(options):
+        config = fleet.config(f"problem.options={options}")
+        return fingerprint(config, Graph.of(config))
+
+    assert of("{}") == of("{delta: 1}") == of("{delta: 1.0}")
+    assert of("{delta: 2}") == of("{delta: 2.0}")
+    assert len({of("{}"), of("{delta: 2}"), of("{delta: 2.5}")}) == 3
 
 
 def test_robots_may_differ_in_rate_model_and_step(tmp_path):

@@ -10,7 +10,7 @@ from dpbm_ros.analysis.replay.source import Replay
 from dpbm_ros.errors import DivergenceError, LossError
 from dpbm_ros.protocol.messages import Header, Iterate, LinkReport, Origin
 
-TOLERANCE = 1e-12
+TOLERANCE = 1e-12  # allows the rounding of another processor, and no change of the data
 LAST_MOMENT = 1.0  # seconds: a recorder that stops does not stop on every topic at once
 
 

@@ -21,6 +21,7 @@ from dpbm_ros.protocol.messages import Iterate
 
 # The settings that an update's result can depend on.
 DECISIVE = ("fleet.robots", "fleet.topology", "problem.", "algorithm.", "run.mode", "run.seed")
+USABLE_TIMEOUTS = 3  # an iterate is in use until its link is dropped, which a busy robot does late
 
 
 class Replay:
@@ -66,7 +67,9 @@ class Replay:
     def caches(self) -> list[IterateCache]:
         """An empty one for each robot."""
         config = self.run.config or self.config
-        lifetime = 3 * config.run.neighbour_timeout + config.network.delay[1] + PATIENCE
+        lifetime = (
+            USABLE_TIMEOUTS * config.run.neighbour_timeout + config.network.delay[1] + PATIENCE
+        )
         return [IterateCache(self.graph.neighbours(i), lifetime) for i in range(len(self.costs))]
 
     def _with_recorded_metric(self, config: Config) -> Config:

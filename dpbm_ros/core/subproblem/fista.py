@@ -14,7 +14,9 @@ from dpbm_ros.core.subproblem.dual import Dual, DualPoint
 from dpbm_ros.core.subproblem.jacobian import Jacobian
 from dpbm_ros.core.subproblem.simplex import project
 
-MAX_STEPS = 5000
+MAX_STEPS = 5000  # bounds the time of one update; nearly parallel cuts can need them all
+ERROR_MARGIN = 4  # on the rounding of a level. It leaves ties, which would take ages to settle
+LEAST_CURVATURE = 1e-12  # of the gap: keeps the step finite where the cuts in use are parallel
 
 
 def fista(dual: Dual, point: DualPoint, gap: float) -> DualPoint:
@@ -25,8 +27,7 @@ def fista(dual: Dual, point: DualPoint, gap: float) -> DualPoint:
         return point
     steps = _steps(dual, point, bound)
     for _ in range(MAX_STEPS):
-        # A wider error leaves ties as they are: these steps would take ages to settle them.
-        if not point.gap > gap or point.is_level(4 * dual.level_error(point, bound)):
+        if not point.gap > gap or point.is_level(ERROR_MARGIN * dual.level_error(point, bound)):
             break
         point = next(steps)
     return point
@@ -36,7 +37,7 @@ def _steps(dual: Dual, point: DualPoint, bound: Matrix) -> Iterator[DualPoint]:
     """FISTA's iterates. It restarts when the cuts change, and when momentum leads downhill."""
     while True:
         cuts = np.union1d(point.weights.nonzero()[0], point.levels.argmax())
-        lipschitz = max(_curvature(bound[np.ix_(cuts, cuts)]), 1e-12 * point.gap)
+        lipschitz = max(_curvature(bound[np.ix_(cuts, cuts)]), LEAST_CURVATURE * point.gap)
         ahead, momentum = point, 1.0
         while True:
             weights = np.zeros(len(bound))

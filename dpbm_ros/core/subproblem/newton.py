@@ -7,7 +7,7 @@ from dpbm_ros.core.subproblem.jacobian import Semismooth
 from dpbm_ros.core.subproblem.roots import falling_root
 from dpbm_ros.core.subproblem.simplex import maximize_quadratic
 
-MAX_STEPS = 100
+MAX_STEPS = 100  # a safeguard only: a few steps find the prox's piece, and the next is exact
 
 
 def newton(dual: Dual, point: DualPoint, gap: float) -> DualPoint:

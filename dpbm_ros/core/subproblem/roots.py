@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 
-MAX_TRIALS = 200
+BISECT_EVERY = 4  # trials: seldom enough to keep the speed of the secant
+MAX_TRIALS = 200  # the bisections among them halve the interval through a double's digits
 
 
 def falling_root(
@@ -17,7 +18,7 @@ def falling_root(
     rose = None
     for trial in range(1, MAX_TRIALS):
         t = low + (high - low) * above / (above - below)
-        if trial % 4 == 0 or not low < t < high:
+        if trial % BISECT_EVERY == 0 or not low < t < high:
             t = (low + high) / 2
         if not low < t < high:
             break

@@ -7,6 +7,7 @@ import numpy as np
 from dpbm_ros.core.contracts import Matrix, Vector
 
 RIDGE = 1e-14  # of the Hessian's diagonal: just above its rounding error
+LEAST_RIDGE = 1e-200  # for a zero Hessian; its inverse is still far from overflow
 
 
 def project(point: Vector) -> Vector:
@@ -22,7 +23,7 @@ def maximize_quadratic(hessian: Matrix, gradient: Vector, start: Vector) -> Vect
     An active-set method. H may be singular: a ridge turns each flat direction into a long step,
     which ends where a weight reaches zero. Being centred on `start`, it biases no fixed point.
     """
-    ridge = RIDGE * (hessian.diagonal() + np.abs(gradient)) + 1e-200
+    ridge = RIDGE * (hessian.diagonal() + np.abs(gradient)) + LEAST_RIDGE
     hessian = hessian.copy()
     hessian.ravel()[:: len(start) + 1] += ridge
     slope = gradient.copy()
