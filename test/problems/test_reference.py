@@ -189,3 +189,65 @@ def test_the_optima_of_public_data(data, robots, best):
     costs = load_costs(config)
     _, objective = solve_centrally([c.loss for c in costs], [c.regularizer for c in costs])
     assert objective == pytest.approx(best, abs=1e-8)
+
+
+def recorded(seed, kind):
+    """Plain columns with an intercept, and the same model in the units that robots record."""
+    random = np.random.default_rng(seed)
+    width = int(random.integers(1, 12))
+    plain = random.normal(size=(200, width)) @ (np.eye(width) + random.random((width, width)))
+    labels = plain @ random.normal(size=width) / width + random.standard_t(3, size=200)
+    sizes = 10 ** random.uniform(-6, 6, width)
+    offsets = np.where(random.random(width) < 0.5, 10 ** random.uniform(3, 7, width), 0)
+    raw = (plain + offsets) * sizes
+    shift = 0.0 if kind is Logistic or seed % 2 else 1e9
+    labels = np.sign(labels) if kind is Logistic else labels + shift
+    ones = np.ones((200, 1))
+    return np.hstack([raw / sizes - offsets, ones]), np.hstack([raw, ones]), labels, shift
+
+
+@pytest.mark.parametrize("kind", IN_CVXPY)
+@pytest.mark.parametrize("seed", range(6))
+def test_raw_units_leave_the_optimum_as_it_is(seed, kind):
+    plain, raw, labels, shift = recorded(seed, kind)
+    x = cp.Variable(plain.shape[1])
+    best = minimized(cp.sum(IN_CVXPY[kind](plain @ x, labels - shift)) / 200, [])
+    losses = [kind(raw[k::2], labels[k::2]) for k in range(2)]
+    _, objective = solve_centrally(losses, [regularizer(raw.shape[1])] * 2)
+    assert objective == pytest.approx(best, rel=1e-7)
+
+
+@pytest.mark.parametrize("l1", [0, 1e-3, 1.0])
+@pytest.mark.parametrize("span", [3000, 3])
+def test_a_drift_against_unix_time_is_the_closed_form(span, l1):
+    random = np.random.default_rng(0)
+    time = 1.766e9 + span * random.random(300)
+    since = (time - time[0]) - (time - time[0]).mean()
+    volts = 15 - 2 * since / span + 0.02 * random.normal(size=300)
+    pull = since @ volts / 300
+    slope = np.sign(pull) * max(abs(pull) - l1, 0) / since.var()
+    best = np.var(volts - slope * since) / 2 + l1 * abs(slope)
+    loss = LeastSquares(np.column_stack([time, np.ones(300)]), volts)
+    h = make_regularizer(RegularizerSettings(l1=l1), 2, True)
+    x, objective = solve_centrally([Formula(2, loss.evaluate)], [h])
+    assert (x[0], objective) == pytest.approx((slope, best), rel=1e-5)
+
+
+@pytest.mark.parametrize("count", [3, 400])
+def test_landmarks_in_utm_are_the_means_of_their_sightings(count):
+    random = np.random.default_rng(0)
+    places = np.array([458084.0, 5429385.0]) + 50 * random.normal(size=(count, 2))
+    sightings = places + 0.05 * random.normal(size=(4, count, 2))
+    losses = [Landmarks(np.arange(count), own, count, 1.0) for own in sightings]
+    x, _ = solve_centrally(losses, [regularizer(2 * count)] * 4)
+    assert x == pytest.approx(sightings.mean(axis=0).ravel(), abs=1e-6, rel=0)
+
+
+def test_a_guess_that_only_seems_to_rest_is_not_vouched_for():
+    time = 1.766e9 + np.arange(0.0, 300.0)
+    volts = 15 - (time - time[0]) / 100 + 0.01 * np.cos(time)
+    best = np.var(volts - np.polyval(np.polyfit(time - time[0], volts, 1), time - time[0])) / 2
+    loss = LeastSquares(np.column_stack([time, np.ones(300)]), volts)
+    guess = np.array([time @ volts / (time @ time), 0.0])
+    _, objective = solve_centrally([loss], [regularizer(2)], guess=guess)
+    assert objective == pytest.approx(best, rel=1e-6)

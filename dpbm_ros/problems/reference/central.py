@@ -13,8 +13,8 @@ import numpy as np
 
 from dpbm_ros.core.contracts import Loss, Regularizer, Vector
 from dpbm_ros.problems.reference.descent import minimize
-from dpbm_ros.problems.reference.objective import Objective, UnsolvedError
-from dpbm_ros.problems.reference.units import equilibrate
+from dpbm_ros.problems.reference.objective import Objective, Separable, UnsolvedError
+from dpbm_ros.problems.reference.units import Units, equilibrate
 from dpbm_ros.problems.regularizer import ElasticNet
 
 MAX_MULTIPLIER_UPDATES = 40
@@ -27,11 +27,14 @@ def solve_centrally(
     seconds: float = 20.0,
     guess: Vector | None = None,
 ) -> tuple[Vector, float] | None:
-    """x* and F*; None if F has no minimum, or if this much CPU time does not settle it."""
+    """x* and F*; None if F has no minimum, or if this much CPU time does not settle it.
+
+    It starts from the guess if that is better than 0. The tests of a minimum are the same.
+    """
     try:
         with np.errstate(all="ignore"):
-            x = _Problem(losses, regularizers, time.thread_time() + seconds).solve()
-    except UnsolvedError:
+            x = _Problem(losses, regularizers, time.thread_time() + seconds).solve(guess)
+    except (UnsolvedError, np.linalg.LinAlgError):
         return None
     costs = [f.value(x) + h.value(x) for f, h in zip(losses, regularizers, strict=True)]
     return x, float(np.mean(costs))
@@ -81,25 +84,28 @@ class _Problem:
             ball = ElasticNet(0.0, 0.0, None, *min(balls))
             self._envelopes.append(_Envelope(ball, 1.0, np.zeros(dimension)))
         self._losses, self._deadline = losses, deadline
-        self._objective = Objective(self._smooth, l1, lower, upper)
+        self._objective = Objective(self._smooth, Separable(l1, lower, upper), self._l2.min())
         self._step = np.inf  # t; infinite until the envelopes are switched on
 
-    def solve(self) -> Vector:
+    def solve(self, guess: Vector | None) -> Vector:
         """x*, by the method of multipliers if there are envelopes."""
-        x = np.clip(0.0, self._objective.lower, self._objective.upper)
-        units = np.ones(len(x))
+        objective = self._objective
+        point = objective.at(np.zeros(len(self._l2)))
+        units = Units(
+            np.ones(len(point.x)), abs(point.value) if 0 < abs(point.value) < np.inf else 1.0
+        )
+        if guess is not None and np.isfinite((guessed := objective.at(guess)).value):
+            point = point if point.value <= guessed.value else guessed
         if not self._envelopes:
-            return minimize(self._objective, x, units)[0]
-        start = self._objective.at(x)
-        size = abs(start.value) or 1.0
-        units = equilibrate(self._objective, start, size, units)
-        self._step = float(np.median(units)) ** 2 / size
-        previous = np.inf
+            return minimize(objective, point, units)[0].x
+        units = equilibrate(objective, point, units)
+        self._step = float(np.median(units.lengths)) ** 2 / units.value
+        previous, x = np.inf, point.x
         for _ in range(MAX_MULTIPLIER_UPDATES):
-            x, units = minimize(self._objective, x, units)
+            (x, *_), units = minimize(objective, objective.at(x), units)
             distance, error = self._update_multipliers(x)
-            size = abs(self._objective.at(x).value) + 1e-10 * abs(start.value)
-            if error <= ACCURACY * size and distance <= ACCURACY * np.linalg.norm([x, units]):
+            is_feasible = distance <= ACCURACY * np.linalg.norm([x, units.lengths])
+            if is_feasible and error <= ACCURACY * units.value:
                 return x
             if distance > previous / 10:
                 self._step /= 10
