@@ -11,8 +11,9 @@ from dpbm_ros.core.contracts import Vector
 from dpbm_ros.monitor.result import Result
 from dpbm_ros.problems.catalog import problem_of
 from dpbm_ros.problems.problem import Obstacle, Shards
-from dpbm_ros.protocol.messages import Metrics
+from dpbm_ros.protocol.messages import Metrics, State, VerdictStatus
 
+GO_FURTHER = ("Raise run.max_updates", "Raise run.timeout")  # how the monitor's advice begins
 LEAST_UPDATES = 100  # a shorter run's curves show only how it started
 WORTH_WAITING = 20  # times the updates made so far
 NEARLY_THERE = 2  # times the updates made so far: sooner than trying other settings
@@ -29,25 +30,21 @@ def warnings_of(config: Config, shards: Shards) -> list[str]:
 def with_advice(result: Result, config: Config, shards: Shards | None = None) -> Result:
     """The result, with the monitor's advice replaced where the data or the curves know more."""
     shards, advice = shards or {}, ""
-    is_unfinished = result.status in ("max_updates", "timeout") and result.advice.startswith(
-        "Raise"
-    )
-    if result.status != "interrupted" and _is_whole_and_sound(result, config):
+    if result.status != VerdictStatus.INTERRUPTED and _is_down_to_the_problem(result, config):
         advice = _no_minimum(config, shards, result.x)
-        if not advice and result.status in ("failed", "diverged"):
+        if not advice and result.status in (VerdictStatus.FAILED, VerdictStatus.DIVERGED):
             advice = f"{_bad_units(config, shards)} {result.advice}".strip()
-    if is_unfinished and not advice:
+    if not advice and result.advice.startswith(GO_FURTHER):
         advice = _on_going_further(result, config, shards)
     return replace(result, advice=advice or result.advice)
 
 
-def _is_whole_and_sound(result: Result, config: Config) -> bool:
-    """Whether the run's end is down to the problem, and not to a robot or a link."""
+def _is_down_to_the_problem(result: Result, config: Config) -> bool:
+    """Whether the run did not end as it did for want of a robot or a link."""
     states = [robot.state for robot in result.robots.values()]
-    is_whole = len(states) == len(config.fleet.robots) and "failed" not in states
-    return (
-        is_whole and bool(result.x.size) and (result.status != "failed" or result.gap is not None)
-    )
+    if len(states) < len(config.fleet.robots) or State.FAILED.word in states or not result.x.size:
+        return False
+    return result.status != VerdictStatus.FAILED or result.reference is not None
 
 
 def _on_going_further(result: Result, config: Config, shards: Shards) -> str:

@@ -29,7 +29,7 @@ MEASURES = {  # of the fit: the words for each, and its format
 }
 
 
-class Entry(NamedTuple):
+class AnswerRow(NamedTuple):
     """One number of the answer."""
 
     name: str
@@ -82,7 +82,7 @@ def with_answer(
     )
 
 
-def entries(result: Result) -> Iterator[Entry]:
+def answer_rows(result: Result) -> Iterator[AnswerRow]:
     """Each number of the answer, beside its range over the robots that lasted."""
     sound = [
         r for r in result.robots.values() if r.answer and r.state not in ("failed", "diverged")
@@ -91,10 +91,10 @@ def entries(result: Result) -> Iterator[Entry]:
     lowest = highest = np.full(len(values), np.nan)
     for numbers in (_numbers(robot.answer) for robot in sound):
         lowest, highest = np.fmin(lowest, numbers), np.fmax(highest, numbers)
-    return map(Entry, _names(result), *(map(float, part) for part in (values, lowest, highest)))
+    return map(AnswerRow, _names(result), *(map(float, part) for part in (values, lowest, highest)))
 
 
-def count_entries(result: Result) -> int:
+def count_rows(result: Result) -> int:
     """How many numbers the answer has."""
     return sum(len(value) if isinstance(value, list) else 1 for value in result.answer.values())
 

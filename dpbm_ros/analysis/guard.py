@@ -12,6 +12,7 @@ from dpbm_ros.config.settings import Config
 from dpbm_ros.errors import LossError
 from dpbm_ros.monitor.result import Reference, Result
 from dpbm_ros.problems.catalog import LocalCost, objective
+from dpbm_ros.protocol.messages import VerdictStatus
 
 MARGIN = 10.0  # times the tolerance: the robots estimate their gap, and only a clear miss counts
 ULPS = 16  # by which rounding in a robot's sums may leave each coordinate of x off
@@ -26,7 +27,7 @@ def guarded(result: Result, config: Config, costs: Sequence[LocalCost]) -> Resul
     own costs plus a penalty, whose minimum is at most F*, since all robots at x* pay no penalty.
     """
     reference = result.reference
-    if result.status != "converged" or reference is None:
+    if result.status != VerdictStatus.CONVERGED or reference is None:
         return result
     try:
         if not METHODS[config.algorithm.method].exact:
@@ -42,7 +43,7 @@ def guarded(result: Result, config: Config, costs: Sequence[LocalCost]) -> Resul
         return result
     return replace(
         result,
-        status="failed",
+        status=VerdictStatus.FAILED.value,
         reason=f"The robots came to rest short of the optimum: F is {excess:.3g} above the "
         f"{reference.objective:.6g} of a central solve.",
         advice="Do not rely on this answer. Scale the data, or lower run.tolerance.",

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from dpbm_ros.analysis.answers import entries
+from dpbm_ros.analysis.answers import answer_rows
 from dpbm_ros.analysis.findings import findings_document
 from dpbm_ros.analysis.tables import as_csv
 from dpbm_ros.config.file import load_config, to_yaml
@@ -53,7 +53,7 @@ def save_result(result: Result, folder: Path, notes: Sequence[str] = ()) -> None
     notes = [*notes, *result.notes]
     write_json(folder / "result.json", _document(result, notes))
     if result.answer:
-        write_text(folder / "answer.csv", as_csv(entry._asdict() for entry in entries(result)))
+        write_text(folder / "answer.csv", as_csv(row._asdict() for row in answer_rows(result)))
     write_text(folder / "metrics.csv", _metrics_table(result))
     if result.settings:
         write_text(folder / "fleet.yaml", to_yaml(load_config(result.settings)))

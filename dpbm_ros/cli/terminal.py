@@ -10,13 +10,13 @@ from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
-from dpbm_ros.analysis.answers import count_entries, describe_fit, entries
+from dpbm_ros.analysis.answers import answer_rows, count_rows, describe_fit
 from dpbm_ros.analysis.tables import printable
 from dpbm_ros.cli.signals import GoOn
 from dpbm_ros.monitor.monitor import Monitor
 from dpbm_ros.monitor.result import Result
 
-MOST_ENTRIES = 16  # of the answer, so that the whole summary fits a terminal
+MOST_ROWS = 16  # of the answer, so that the whole summary fits a terminal
 LONGEST_NAME = 32
 
 
@@ -78,13 +78,13 @@ def print_summary(result: Result, folder: Path) -> None:
 
 
 def _print_answer(result: Result) -> None:
-    first = list(islice(entries(result), MOST_ENTRIES))
+    first = list(islice(answer_rows(result), MOST_ROWS))
     lines = [("answer" if result.status == "converged" else "last estimate", "", "over the robots")]
     lines += [(f"  {printable(e.name, LONGEST_NAME)}", e.shown, e.disagreement) for e in first]
     names, values = (max(len(line[k]) for line in lines) for k in range(2))
     for name, value, disagreement in lines:
         print(f"  {name:<{max(names, 16)}} {value:<{values}}  {disagreement}".rstrip())
-    if more := count_entries(result) - len(first):
+    if more := count_rows(result) - len(first):
         print(f"    and {more} more in answer.csv")
 
 

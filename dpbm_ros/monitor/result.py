@@ -75,6 +75,5 @@ class Result:
 
 def announced_columns(statuses: Mapping[str, Status]) -> Columns:
     """What most robots say of their data's names and scaling."""
-    documents = (getattr(status, "columns", {}) for status in statuses.values())
-    said = Counter(map(json.dumps, filter(None, documents)))
+    said = Counter(json.dumps(status.columns) for status in statuses.values() if status.columns)
     return Columns.from_document(json.loads(said.most_common(1)[0][0]) if said else {})

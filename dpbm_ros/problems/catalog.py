@@ -1,14 +1,14 @@
 """The losses that a fleet file can name, and one robot's cost built from its samples."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from dpbm_ros.core.contracts import Loss, Regularizer, Vector
 from dpbm_ros.errors import InputError
 from dpbm_ros.problems.columns import Columns
 from dpbm_ros.problems.custom import CustomLoss, Robot
-from dpbm_ros.problems.data import Kind, Shard
+from dpbm_ros.problems.data import Shard
 from dpbm_ros.problems.fitting import Classification, Regression, RobustRegression
 from dpbm_ros.problems.mapping import LandmarkMap
 from dpbm_ros.problems.memory import WORKING_VECTORS, require_memory
@@ -45,21 +45,6 @@ def objective(costs: Sequence[LocalCost], x: Vector) -> float:
 def problem_of(settings: ProblemSettings) -> Problem:
     """The built-in problem of this name, or else a user's own."""
     return LOSSES.get(settings.loss, Problem)(settings)
-
-
-def landmark_names(options: Mapping[str, Any]) -> list[str]:
-    """The landmarks in the order of x."""
-    return LandmarkMap(ProblemSettings("landmarks", options)).names
-
-
-def landmark_finder(names: Sequence[str]) -> Callable[[str], int]:
-    """From a landmark's name to its place."""
-    return LandmarkMap(ProblemSettings("landmarks", {"landmarks": names or 1}))._place_of
-
-
-def label_kind(problem: ProblemSettings) -> Kind:
-    """What the labels are."""
-    return problem_of(problem).labels
 
 
 def make_cost(

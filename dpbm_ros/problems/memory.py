@@ -9,9 +9,14 @@ from dpbm_ros.errors import InputError
 WORKING_VECTORS = 10
 
 
+def physical_memory() -> int:
+    """In bytes."""
+    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+
+
 def require_memory(numbers: float, what: str) -> None:
     """Raise InputError if this many doubles exceed the physical memory."""
-    needed, held = 8 * numbers, os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    needed, held = 8 * numbers, physical_memory()
     if needed > held:
         raise InputError(
             f"{what} needs at least {needed / 2**30:,.1f} GiB of memory, "

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from dpbm_ros.core.contracts import Matrix, Vector
+from dpbm_ros.core.numerics import ROUNDING
 from dpbm_ros.problems.data import Shard
 
 # Two columns whose sizes differ by a factor k, or a column k deviations from zero, make the
@@ -30,7 +31,7 @@ def uneven_columns(tables: Sequence[Any], names: Sequence[str], intercept: bool)
     squares = sum(_squares(table, np.zeros(width)) for table in tables)
     size = np.sqrt(squares / filled)
     deviation = np.sqrt(sum(_squares(table, mean) for table in tables) / rows)
-    varies = deviation > 1e-14 * abs(mean)  # beyond the rounding of a constant's mean
+    varies = deviation > rows * ROUNDING * abs(mean)  # beyond the rounding of a constant's mean
     distance = np.where(varies & (width > 1), abs(mean) / deviation, 0.0)
 
     def name(k: Any) -> str:
@@ -40,7 +41,7 @@ def uneven_columns(tables: Sequence[Any], names: Sequence[str], intercept: bool)
 
     if distance[far := distance.argmax()] > UNEVEN:
         return (
-            f"The column {name(far)} lies far from zero: "
+            f"The values of {name(far)} lie far from zero: "
             f"near {mean[far]:.4g}, with a deviation of {deviation[far]:.3g}."
         )
     if not np.isfinite(size).any():

@@ -22,7 +22,7 @@ RADIUS = 200  # of the graph's drawing
 THINNEST = 0.2  # percent of the timeline's width, so that the briefest state shows
 
 
-class Node(NamedTuple):
+class RobotMark(NamedTuple):
     """A robot in the graph."""
 
     robot: int
@@ -40,10 +40,10 @@ class Arrow(NamedTuple):
     width: float
 
 
-class Graph(NamedTuple):
+class GraphDrawing(NamedTuple):
     """The robots and their links."""
 
-    nodes: list[Node]
+    nodes: list[RobotMark]
     size: float  # a node's radius
     arrows: list[Arrow]
     lines: str  # a path
@@ -53,14 +53,14 @@ class Graph(NamedTuple):
 class Timeline(NamedTuple):
     """A row for each robot, across the time of the run."""
 
-    rows: list[Node]
+    rows: list[RobotMark]
     pitch: int
     bars: dict[str, str]  # a path for each state
     marks: list[tuple[Event, float, float]]
     ticks: list[tuple[float, float]]  # seconds, and percent of the width
 
 
-def draw_graph(summary: Summary, count: int) -> Graph:
+def draw_graph(summary: Summary, count: int) -> GraphDrawing:
     """The graph, with an arrow for each direction of each link."""
     points = RADIUS * place_robots(count, [link[:2] for link in summary.links]) @ [1, 1j]
     lengths = [abs(points[link.sender] - points[link.receiver]) for link in summary.links]
@@ -80,10 +80,12 @@ def draw_graph(summary: Summary, count: int) -> Graph:
     slow = laggard(summary)
     named = {slow, summary.links[0].sender}
     nodes = [
-        Node(robot, round(at.real, 1), round(at.imag, 1), count <= MOST_LABELS or robot in named)
+        RobotMark(
+            robot, round(at.real, 1), round(at.imag, 1), count <= MOST_LABELS or robot in named
+        )
         for robot, at in enumerate(points)
     ]
-    return Graph(nodes, round(size, 1), arrows, lines, slow)
+    return GraphDrawing(nodes, round(size, 1), arrows, lines, slow)
 
 
 def draw_timeline(summary: Summary, count: int) -> Timeline:
@@ -117,7 +119,7 @@ def draw_timeline(summary: Summary, count: int) -> Timeline:
         wanted = pitch > 5 or eventful[robot] or tops[robot] % (10 * pitch) == 0
         if wanted and all(abs(tops[robot] - tops[other]) >= 14 for other in labelled):
             labelled.append(robot)
-    rows = [Node(robot, 0, top, robot in labelled) for robot, top in tops.items()]
+    rows = [RobotMark(robot, 0, top, robot in labelled) for robot, top in tops.items()]
     times = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(start, end)
     ticks = [(time, across(time)) for time in times if start <= time <= end]
     return Timeline(rows, pitch, dict(bars), marks, ticks)

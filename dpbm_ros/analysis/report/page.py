@@ -9,7 +9,7 @@ from typing import Any
 import jinja2
 import yaml
 
-from dpbm_ros.analysis.answers import count_entries, describe_fit, entries
+from dpbm_ros.analysis.answers import answer_rows, count_rows, describe_fit
 from dpbm_ros.analysis.findings import describe, findings
 from dpbm_ros.analysis.report import diagrams
 from dpbm_ros.analysis.report.charts import draw_charts
@@ -17,7 +17,7 @@ from dpbm_ros.analysis.report.picture import draw_picture
 from dpbm_ros.config.flat import flatten
 from dpbm_ros.monitor.result import Result
 
-MOST_ENTRIES = 300  # of the answer
+MOST_ROWS = 300  # of the answer
 HEADLINES = {
     "converged": ("good", "The fleet converged"),
     "max_updates": ("fair", "The fleet used up its updates"),
@@ -51,8 +51,8 @@ def render_report(result: Result, notes: Sequence[str] = ()) -> str:
         notes=notes,
         tiles=_tiles(result),
         findings=findings(result.history),
-        entries=list(islice(entries(result), MOST_ENTRIES)),
-        entry_count=count_entries(result),
+        entries=list(islice(answer_rows(result), MOST_ROWS)),
+        entry_count=count_rows(result),
         fit=describe_fit(result),
         picture=draw_picture(result.picture) if result.picture else None,
         charts=draw_charts(result),

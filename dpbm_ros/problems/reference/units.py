@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dpbm_ros.core.contracts import Vector
+from dpbm_ros.core.numerics import TINY_SQUARE
 from dpbm_ros.problems.reference.objective import Candidate, Objective
 
 MAX_PASSES = 12  # enough to find a unit within 1e±24 of the guess
@@ -24,7 +25,11 @@ class Units(NamedTuple):
         """For the same curvature, and a unit of value that is |F| here unless rounding is more."""
         ulps = LEAST_ULPS * np.spacing(point.x) / self.lengths
         value = abs(point.value) + self.value * ulps.dot(ulps)
-        return Units(self.lengths * np.sqrt(value / self.value), value) if value > 1e-290 else self
+        return (
+            Units(self.lengths * np.sqrt(value / self.value), value)
+            if value > TINY_SQUARE
+            else self
+        )
 
 
 def equilibrate(objective: Objective, point: Candidate, units: Units) -> Units:
