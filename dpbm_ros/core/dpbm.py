@@ -1,6 +1,6 @@
 """The Decentralized Proximal Bundle Method, as one robot runs it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -37,6 +37,7 @@ class Dpbm:
     relaxation: float = 1.0  # the share of each step that is taken
     seeks_feasibility: bool = False
 
+    shared: Shared = field(init=False)
     most_extras = 0
 
     def __post_init__(self) -> None:
@@ -80,7 +81,7 @@ class Dpbm:
         return self.oracle.stochastic
 
     def restore(self, shared: Shared, progress: Progress) -> None:
-        self.shared: Shared = shared._replace(extras={})
+        self.shared = shared._replace(extras={})
         self._updates, self.oracle.calls, self._gamma = progress
         self._cuts: tuple[Point, Bundle] | None = None
         self._is_changed = True  # f or x, since the last step

@@ -48,10 +48,11 @@ def subscribe_to_samples(node: Node, robot: RobotRuntime, window: SampleWindow) 
             robot.agent.refuse(topic, "lost from a full queue", OVERFLOW_ADVICE, lost)
 
     overflow = _Overflow(node)
+    callback: Any = take_all if CALLBACKS_GET_INFO else lambda first: take_all(first, {})
     subscription = node.create_subscription(
         TransformStamped if is_mapping else Float64MultiArray,
         topic,
-        take_all if CALLBACKS_GET_INFO else lambda first: take_all(first, {}),
+        callback,
         DEEPEST,
         qos_overriding_options=QoSOverridingOptions.with_default_policies(),
     )
