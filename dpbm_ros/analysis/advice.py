@@ -91,6 +91,8 @@ def _remedy(result: Result, config: Config) -> str:
         gap = reference.worst_gaps[-1][1]
         if abs(gap) <= config.run.tolerance * abs(reference.objective):
             return "A central solve finds every robot within the tolerance already."
+    if config.algorithm.batch_size:
+        return "Batches give the error a floor: raise algorithm.batch_size."
     if not (recipe.exact and recipe.bundle):
         return "Try algorithm.method: dpbm_exact, which follows the problem's curvature."
     if _is_isotropic(config):

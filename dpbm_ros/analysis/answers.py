@@ -14,6 +14,7 @@ from dpbm_ros.monitor.result import Result, announced_columns
 from dpbm_ros.problems.catalog import problem_of
 from dpbm_ros.problems.columns import Columns
 from dpbm_ros.problems.problem import Shards
+from dpbm_ros.protocol.messages import State
 
 NO_UNITS = (
     "The robots did not announce how their data are scaled, so there is no answer in the "
@@ -83,10 +84,11 @@ def with_answer(
 
 
 def answer_rows(result: Result) -> Iterator[AnswerRow]:
-    """Each number of the answer, beside its range over the robots that lasted."""
-    sound = [
-        r for r in result.robots.values() if r.answer and r.state not in ("failed", "diverged")
-    ]
+    """Each number of the answer, beside its range over the robots if all of them lasted."""
+    lost = State.FAILED.word, State.DIVERGED.word
+    sound = [own for own in result.robots.values() if own.answer and own.state not in lost]
+    if len(sound) < len(result.history.robots):  # a part's agreement would pass for the fleet's
+        sound = []
     values = _numbers(result.answer)
     lowest = highest = np.full(len(values), np.nan)
     for numbers in (_numbers(robot.answer) for robot in sound):

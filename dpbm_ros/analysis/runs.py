@@ -21,11 +21,7 @@ Watcher = Callable[[Monitor, float], bool]  # is shown the run, and says whether
 
 
 def claim_folder_for(config: Config, out: Path | None) -> Path:
-    """Take `out`, or a new folder, once it is clear that all results can be written."""
-    if config.run.record:
-        from dpbm_ros.analysis.bags import require_libraries
-
-        require_libraries()
+    """Take `out`, or a new folder named after the fleet file."""
     return claim_folder(out, Path(config.source).stem)
 
 

@@ -15,6 +15,7 @@ from dpbm_ros.analysis.tables import printable
 from dpbm_ros.cli.signals import GoOn
 from dpbm_ros.monitor.monitor import Monitor
 from dpbm_ros.monitor.result import Result
+from dpbm_ros.protocol.messages import VerdictStatus
 
 MOST_ROWS = 16  # of the answer, so that the whole summary fits a terminal
 LONGEST_NAME = 32
@@ -79,7 +80,8 @@ def print_summary(result: Result, folder: Path) -> None:
 
 def _print_answer(result: Result) -> None:
     first = list(islice(answer_rows(result), MOST_ROWS))
-    lines = [("answer" if result.status == "converged" else "last estimate", "", "over the robots")]
+    title = "answer" if result.status == VerdictStatus.CONVERGED else "last estimate"
+    lines = [(title, "", "over the robots" if first[0].disagreement else "")]
     lines += [(f"  {printable(e.name, LONGEST_NAME)}", e.shown, e.disagreement) for e in first]
     names, values = (max(len(line[k]) for line in lines) for k in range(2))
     for name, value, disagreement in lines:
@@ -97,7 +99,7 @@ def print_rows(rows: Mapping[str, str]) -> None:
 
 def exit_code(result: Result) -> int:
     """1 if the run failed or diverged."""
-    return int(result.status in ("failed", "diverged"))
+    return int(result.status in (VerdictStatus.FAILED, VerdictStatus.DIVERGED))
 
 
 def _number(value: float | None, style: str) -> str:

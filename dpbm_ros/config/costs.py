@@ -1,13 +1,13 @@
 """From a fleet file to each robot's samples and cost."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 
 from dpbm_ros.config.methods import METHODS
 from dpbm_ros.config.settings import Config
 from dpbm_ros.core.bundle import MODELS
 from dpbm_ros.errors import InputError
 from dpbm_ros.problems.catalog import LOSSES, LocalCost, make_cost, problem_of
+from dpbm_ros.problems.data.source import blaming
 from dpbm_ros.problems.memory import WORKING_VECTORS, require_memory
 from dpbm_ros.problems.problem import Shards
 
@@ -19,7 +19,7 @@ UNEQUAL = 5  # times as many rows on one robot as on another: more than chance g
 def load_samples(config: Config, only: Sequence[str] | None = None) -> Shards:
     """The samples of every robot, or only of some. Empty for a loss that brings its own data."""
     data, robots = config.problem.data, config.fleet.robots
-    with _blaming(config):
+    with blaming(config.source):
         problem = problem_of(config.problem)
         if data.scenario:
             shards = problem.simulated(robots, config.run.seed)
@@ -48,7 +48,7 @@ def fleet_notes(config: Config, shards: Shards) -> list[str]:
 def robot_cost(config: Config, index: int, shards: Shards) -> LocalCost:
     """The cost of the robot with this index."""
     robots = config.fleet.robots
-    with _blaming(config):
+    with blaming(config.source):
         cost = make_cost(config.problem, robots, index, shards.get(robots[index]))
         _require_memory(config, cost.loss.dimension, robots=1)
     return cost
@@ -62,7 +62,7 @@ def load_costs(
     shards = load_samples(config) if shards is None else shards
     costs = [robot_cost(config, 0, shards)]
     if on_one_machine:
-        with _blaming(config):
+        with blaming(config.source):
             _require_memory(config, costs[0].loss.dimension, len(robots))
     costs += [robot_cost(config, index, shards) for index in range(1, len(robots))]
     for name, cost in zip(robots, costs, strict=True):
@@ -92,11 +92,3 @@ def _require_memory(config: Config, dimension: int, robots: int) -> None:
     what = f"{'a robot' if robots == 1 else f'a fleet of {robots}'} with {dimension:,} unknowns"
     what += f" and {cuts} cuts (algorithm.cuts)" if cuts else ""
     require_memory(robots * (WORKING_VECTORS + cuts) * dimension, what)
-
-
-@contextmanager
-def _blaming(config: Config) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{config.source}: {error}") from None

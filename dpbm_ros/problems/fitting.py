@@ -63,7 +63,8 @@ class Regression(LinearModel):
 
     def fit(self, x: Vector, shards: Shards) -> dict[str, float]:
         errors = np.concatenate([own.features @ x - own.labels for own in shards.values()])
-        return {"rms_error": root_mean_square(errors), "median_error": np.median(abs(errors))}
+        median = float(np.median(np.abs(errors)))
+        return {"rms_error": root_mean_square(errors), "median_error": median}
 
 
 class RobustRegression(Regression):

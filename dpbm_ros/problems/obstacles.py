@@ -25,7 +25,7 @@ def uneven_columns(tables: Sequence[Any], names: Sequence[str], intercept: bool)
     if not (tables := [table for table in tables if table.shape[0]]):
         return ""
     rows, width = sum(table.shape[0] for table in tables), tables[0].shape[1]
-    mean = sum(np.ravel(table.sum(axis=0)) for table in tables) / rows
+    mean = np.sum([np.ravel(table.sum(axis=0)) for table in tables], axis=0) / rows
     # The size of a column's entries that are not 0, so that a rare category is not small.
     filled = sum(np.ravel((table != 0).sum(axis=0)) for table in tables)
     squares = sum(_squares(table, np.zeros(width)) for table in tables)
@@ -104,5 +104,6 @@ def _separating(rows: Matrix) -> Vector | None:
     white, singular, axes = np.linalg.svd(rows / sizes, full_matrices=False)
     if not (rank := np.count_nonzero(singular > 1e-13 * singular[0])):
         return None
-    found = linprog(np.zeros(rank), -white[:, :rank], -np.ones(len(rows)), bounds=(None, None))
+    below = -white[:, :rank], -np.ones(len(rows))
+    found = linprog(np.zeros(rank), *below, bounds=(None, None), method="highs")
     return (found.x / singular[:rank]) @ axes[:rank] / sizes if found.success else None

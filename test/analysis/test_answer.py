@@ -2,11 +2,13 @@
 
 import csv
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import yaml
 
+from dpbm_ros.analysis.answers import answer_rows
 from dpbm_ros.api import simulate
 from dpbm_ros.cli.main import main
 from dpbm_ros.config.file import load_config
@@ -117,6 +119,13 @@ def test_a_bag_alone_gives_the_same_answer(tmp_path):
     (tmp_path / "rows.csv").unlink()
     main(["analyze", str(tmp_path / "run"), "--out", str(tmp_path / "again")])
     assert json.loads((tmp_path / "again/result.json").read_text())["answer"] == result.answer
+
+
+def test_a_part_of_a_fleet_has_no_range(tmp_path):
+    result = simulate(battery(tmp_path), {"run.max_updates": 2})
+    assert all(row.disagreement for row in answer_rows(result))
+    part = replace(result, robots={"robot_0": result.robots["robot_0"]})
+    assert [row.disagreement for row in answer_rows(part)] == ["", ""]
 
 
 def test_every_number_has_a_name_of_its_own():

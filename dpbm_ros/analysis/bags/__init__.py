@@ -3,8 +3,4 @@
 from dpbm_ros.analysis.bags.messages import read_raw, recorded_settings
 from dpbm_ros.analysis.bags.writer import BagWriter
 
-__all__ = ["BagWriter", "read_raw", "recorded_settings", "require_libraries"]
-
-
-def require_libraries() -> None:
-    """Bags need none."""
+__all__ = ["BagWriter", "read_raw", "recorded_settings"]

@@ -38,7 +38,9 @@ def draw_picture(picture: Picture) -> Chart | None:
             legend.append((look["color"], label))
             for name, at in zip(names if len(names) <= MOST_NAMES else (), points, strict=False):
                 text = printable(name, LONGEST_NAME).replace("$", r"\$")
-                axes.annotate(text, shown(at), xytext=(6, 5), textcoords="offset points", size=9)
+                axes.annotate(
+                    text, tuple(shown(at)), xytext=(6, 5), textcoords="offset points", size=9
+                )
         axes.set_aspect("equal", adjustable="datalim")
         axes.ticklabel_format(useOffset=False, scilimits=(-5, 8))  # UTM coordinates in full
         axes.locator_params(nbins=5)

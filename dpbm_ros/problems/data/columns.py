@@ -18,14 +18,14 @@ AXIS = re.compile(r"(?<![a-z])([xy])(?![a-z])")  # as in x, pos_x and x [m]
 
 
 @dataclass(frozen=True)
-class Columns:
+class ColumnChoice:
     label: int
     features: list[int]
 
 
 def choose_columns(
     layout: TableLayout, settings: DataSettings, kind: Kind, notes: list[str]
-) -> Columns:
+) -> ColumnChoice:
     names = [fold(name) for name in layout.names]
     # The label of sightings is their first column, unless the header says otherwise.
     by_landmark = kind == "names" and settings.label in (0, -1) and "landmark" in names
@@ -46,7 +46,7 @@ def choose_columns(
     if kind == "names" and names and not settings.columns:
         features = _coordinates(label, features, names, notes)
     notes.append(f"The label is {describe(label, layout)}.")
-    return Columns(label, features)
+    return ColumnChoice(label, features)
 
 
 def describe(column: int, layout: TableLayout) -> str:

@@ -11,7 +11,7 @@ from dpbm_ros.problems.data.cells import (
     fold,
     is_word,
 )
-from dpbm_ros.problems.data.columns import Columns, choose_columns
+from dpbm_ros.problems.data.columns import ColumnChoice, choose_columns
 from dpbm_ros.problems.data.labels import Kind
 from dpbm_ros.problems.data.layout import TableLayout, find_layout
 from dpbm_ros.problems.data.omissions import Omissions
@@ -49,7 +49,7 @@ def read_csv(
     return table
 
 
-def _find_decimal(lines: list[str], layout: TableLayout, columns: Columns) -> str:
+def _find_decimal(lines: list[str], layout: TableLayout, columns: ColumnChoice) -> str:
     start = layout.rows[0].line
     signs = {",": '"', ";": ".,"}.get(layout.delimiter, ",")  # without which there is no doubt
     if not any(sign in line for sign in signs for line in lines[start - 1 :]):
@@ -61,7 +61,7 @@ def _find_decimal(lines: list[str], layout: TableLayout, columns: Columns) -> st
 
 
 def _read_blocks(
-    lines: list[str], layout: TableLayout, columns: Columns, rows: Rows
+    lines: list[str], layout: TableLayout, columns: ColumnChoice, rows: Rows
 ) -> Iterator[np.ndarray]:
     """The features, some lines at a time: by numpy where they are plain, else cell by cell."""
     start, step = layout.rows[0].line, 1 + BLOCK_CELLS // layout.width

@@ -10,7 +10,7 @@ from dpbm_ros.problems.data.cells import (
     plain_numbers,
     quote,
 )
-from dpbm_ros.problems.data.columns import Columns, describe, key_of
+from dpbm_ros.problems.data.columns import ColumnChoice, describe, key_of
 from dpbm_ros.problems.data.layout import TableLayout
 from dpbm_ros.problems.data.omissions import Cause, Gap
 from dpbm_ros.problems.data.records import Record
@@ -18,7 +18,7 @@ from dpbm_ros.problems.data.table import Rows
 
 
 def read_row(
-    record: Record, layout: TableLayout, columns: Columns, rows: Rows
+    record: Record, layout: TableLayout, columns: ColumnChoice, rows: Rows
 ) -> list[float] | None:
     """One row's features, or None if the line is left out."""
     line, cells = record.line, in_table(record.cells, layout)
@@ -39,7 +39,9 @@ def read_row(
     return row if rows.admit(line, cells[columns.label], gaps) else None
 
 
-def _why_no_row(record: Record, layout: TableLayout, columns: Columns) -> tuple[Cause, str] | None:
+def _why_no_row(
+    record: Record, layout: TableLayout, columns: ColumnChoice
+) -> tuple[Cause, str] | None:
     """What the line is, if it is no row. Cells too many may have shifted, so they are refused."""
     line, cells = record
     fits = bool(in_table(cells, layout))
@@ -56,7 +58,7 @@ def _why_no_row(record: Record, layout: TableLayout, columns: Columns) -> tuple[
     raise InputError(f"line {line}{complaint}. Mend the line, or start it with # to leave it out")
 
 
-def _is_notice(cells: list[str], fits: bool, layout: TableLayout, columns: Columns) -> bool:
+def _is_notice(cells: list[str], fits: bool, layout: TableLayout, columns: ColumnChoice) -> bool:
     """Whether a tool wrote the line. Another header is no notice: the columns change under it."""
     inside = cells[layout.span]
     features = [inside[k] for k in columns.features if k < len(inside)]

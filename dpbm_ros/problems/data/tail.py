@@ -4,7 +4,7 @@ import re
 from statistics import median
 
 from dpbm_ros.problems.data.cells import fold, is_number, is_word, quote
-from dpbm_ros.problems.data.columns import Columns
+from dpbm_ros.problems.data.columns import ColumnChoice
 from dpbm_ros.problems.data.labels import Kind
 from dpbm_ros.problems.data.layout import TableLayout
 from dpbm_ros.problems.data.omissions import Cause, Omissions
@@ -22,7 +22,7 @@ FEWEST_WITNESSES = 20
 def without_tail(
     text: Text,
     layout: TableLayout,
-    columns: Columns,
+    columns: ColumnChoice,
     kind: Kind,
     omissions: Omissions,
     notes: list[str],
