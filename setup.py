@@ -8,8 +8,17 @@ from setuptools import find_packages, setup
 NAME = "dpbm_ros"
 MANIFEST = ElementTree.parse("package.xml").getroot()
 
-BAGS = ["mcap>=1.5", "rosbags", "zstandard"]
-TEST = ["pytest", "cvxpy", "scikit-learn<1.12", "setuptools", "wheel", *BAGS]
+BAGS = ["lz4", "zstandard"]  # for compressed bags
+TEST = [
+    "pytest",
+    "cvxpy",
+    "mcap>=1.5",
+    "rosbags",
+    "scikit-learn<1.12",
+    "setuptools",
+    "wheel",
+    *BAGS,
+]
 
 
 def ros_wheels(rclpy: str, messages: str) -> list[str]:
@@ -44,8 +53,8 @@ setup(
     install_requires=["numpy>=1.21", "scipy>=1.8", "PyYAML>=5.4", "jinja2", "matplotlib"],
     extras_require={
         "bags": BAGS,
-        "ros": [*ros_wheels("7.1.6", "5.3.6"), *BAGS],
-        "ros-kilted": [*ros_wheels("9.1.2", "5.5.1"), *BAGS],
+        "ros": ros_wheels("7.1.6", "5.3.6"),
+        "ros-kilted": ros_wheels("9.1.2", "5.5.1"),
         # colcon chooses pytest because an extra of this name holds it.
         "test": TEST,
         "dev": [*TEST, "mypy", "ruff", "types-PyYAML"],

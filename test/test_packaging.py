@@ -13,7 +13,7 @@ from support import ROOT
 from test_layers import SOURCES, imports, is_ros
 
 PIP_NAMES = {"yaml": "pyyaml"}
-PIP_ONLY = {"mcap", "rosbags", "zstandard"}
+OPTIONAL = {"lz4", "zstandard"}  # for compressed bags, in the extra `bags`
 
 
 def third_party():
@@ -74,12 +74,12 @@ def test_the_command_runs_where_pip_and_ros2_run_look(prefix, site, tmp_path, co
 def test_pip_knows_every_library_that_is_imported(site):
     metadata = next(site.glob("*.dist-info/METADATA")).read_text("utf-8")
     lines = re.findall(r"(?m)^Requires-Dist: ([\w-]+)[^;\n]*(?:;.*extra == .([\w-]+))?", metadata)
-    declared = {name.lower() for name, extra in lines if extra in ("", "ros")}
+    declared = {name.lower() for name, extra in lines if extra in ("", "bags")}
     needed = {PIP_NAMES.get(name, name) for name in third_party() if not is_ros(name)}
     assert {"numpy", "pyyaml"} <= needed <= declared
 
 
 def test_rosdep_knows_every_package_that_is_imported():
     declared = {key.text for key in ElementTree.parse(ROOT / "package.xml").iter("exec_depend")}
-    needed = {name if is_ros(name) else f"python3-{name}" for name in third_party() - PIP_ONLY}
+    needed = {name if is_ros(name) else f"python3-{name}" for name in third_party() - OPTIONAL}
     assert {"rclpy", "python3-numpy"} <= needed <= declared
