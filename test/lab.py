@@ -87,6 +87,18 @@ def is_gone(pid):
         return True
 
 
+def bound_sockets(pid):
+    """The local address and the port of each UDP socket of a process. /proc spells the address."""
+    sockets = {str(path.readlink()) for path in Path(f"/proc/{pid}/fd").iterdir() if path.exists()}
+    rows = [line.split() for line in Path(f"/proc/{pid}/net/udp").read_text().splitlines()[1:]]
+    ends = [row[1].split(":") for row in rows if f"socket:[{row[9]}]" in sockets]
+    return {(address, int(port, 16)) for address, port in ends}
+
+
+def bound_addresses(pid):
+    return {address for address, _ in bound_sockets(pid)}
+
+
 class Lab:
     """Starts processes in a folder, and ends those that a test leaves."""
 

@@ -1,6 +1,6 @@
-"""Five robots and a monitor on six hosts with bad Wi-Fi, made of network namespaces.
+"""Robots on hosts with bad Wi-Fi, made of network namespaces.
 
-The hosts hang on a bridge in a seventh namespace, so no packet has a route out.
+The hosts hang on a bridge in a namespace of its own, so no packet has a route out.
 """
 
 import os
@@ -10,8 +10,8 @@ import sys
 
 import numpy as np
 import pytest
-from fleets import best_map
-from lab import DPBM, outcome, wait_for
+from fleets import Regression, best_map, distance
+from lab import DPBM, bound_sockets, outcome, wait_for
 from support import ROOT, public_data
 
 from dpbm_ros.agent.checkpoint import read_checkpoint
@@ -31,6 +31,23 @@ LOSSY = """table ip wifi {
         jump faults
     }
 }"""
+NO_MULTICAST = """table ip wifi {
+    chain input {
+        type filter hook input priority 0;
+        iifname "eth0" ip daddr 224.0.0.0/4 ip saddr != %s counter drop
+    }
+}"""
+# A robot's other nodes, each with a DDS participant of its own.
+DRIVERS = """
+import signal, rclpy
+nodes = []
+for number in range(4):
+    context = rclpy.Context()
+    rclpy.init(context=context)
+    nodes.append(rclpy.create_node(f"driver_{number}", context=context))
+print("drivers are up", flush=True)
+signal.pause()
+"""
 # In a mount namespace, all files of the data folder vanish but the robot's own.
 OWN_DATA = 'exec 3<"$0" && mount -t tmpfs none data && cat <&3 >"$0" && exec "$@"'
 
@@ -56,7 +73,10 @@ class Network:
             ip("-n", space, "address", "add", f"{address}/24", "dev", "eth0")
             for device in ("eth0", "lo"):
                 ip("-n", space, "link", "set", device, "up")
-            self.nft(host, "-f", "-", input=LOSSY)
+
+    def on(self, host):
+        """What runs a command on this host."""
+        return "ip", "netns", "exec", self.spaces[host]
 
     def nft(self, host, *words, **options):
         return ip("netns", "exec", self.spaces[host], "nft", *words, **options)
@@ -73,10 +93,10 @@ class Network:
 
 
 @pytest.fixture
-def network():
+def network(request):
     if os.geteuid() or not (shutil.which("ip") and shutil.which("nft")):
         pytest.skip("needs root, iproute2 and nftables")
-    network = Network([*ROBOTS, "monitor"])
+    network = Network(request.param)
     try:
         ip("netns", "add", network.spaces["switch"])
     except subprocess.CalledProcessError as error:
@@ -89,6 +109,44 @@ def network():
             subprocess.run(["ip", "netns", "delete", space], capture_output=True)
 
 
+def default_discovery():
+    """The environment without the loopback profile. Only for processes in a namespace."""
+    plain = {k: v for k, v in os.environ.items() if not k.endswith("_DEFAULT_PROFILES_FILE")}
+    return plain | {"ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET"}
+
+
+@pytest.mark.skipif(os.environ.get("ROS_DISTRO") == "humble", reason="needs ROS_STATIC_PEERS")
+@pytest.mark.parametrize("network", [["robot_0", "robot_1"]], indirect=True, ids=["2 hosts"])
+def test_static_peers_find_robots_that_run_four_other_nodes(network, lab, tmp_path):
+    fleet = Regression(tmp_path, robots=2, run={"rate_hz": 100, "checkpoint": "state"})
+    plain = default_discovery() | {"FASTDDS_BUILTIN_TRANSPORTS": "UDPv4"}
+    profile = str(ROOT / "config" / "static_peers.xml")
+    peers = default_discovery() | {
+        "ROS_STATIC_PEERS": ";".join(network.addresses.values()),
+        "FASTRTPS_DEFAULT_PROFILES_FILE": profile,
+        "FASTDDS_DEFAULT_PROFILES_FILE": profile,
+    }
+    for host, address in network.addresses.items():
+        network.nft(host, "-f", "-", input=NO_MULTICAST % address)
+        lab.spawn(*network.on(host), sys.executable, "-c", DRIVERS, env=plain)
+    for drivers in lab.processes:
+        drivers.wait_to_say("drivers are up")
+    agents = [
+        lab.spawn(*network.on(robot), *DPBM, "agent", fleet.path, "--robot", robot, env=peers)
+        for robot in fleet.names
+    ]
+    fifth_port = 7400 + 250 * int(os.environ["ROS_DOMAIN_ID"]) + 10 + 2 * 4
+    for robot, agent in zip(fleet.names, agents, strict=True):
+        agent.wait_to_say("settled")
+        assert fifth_port in {port for _, port in bound_sockets(agent.pid)}
+        assert "counter packets 0 " not in network.nft(robot, "list ruleset")
+    assert [agent.stop() for agent in agents] == [0, 0]
+    iterates = [read_checkpoint(path).iterate.x for path in (tmp_path / "state").glob("*.npz")]
+    assert len(iterates) == 2 and distance(iterates, fleet.optimum()) < 1e-4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("network", [[*ROBOTS, "monitor"]], indirect=True, ids=["6 hosts"])
 def test_a_fleet_survives_loss_a_crash_and_a_partition(network, lab, tmp_path):
     script = ROOT / "examples" / "mrclam" / "sightings.py"
     assert lab.spawn(sys.executable, script, public_data("mrclam6"), "data").finish() == 0
@@ -96,21 +154,13 @@ def test_a_fleet_survives_loss_a_crash_and_a_partition(network, lab, tmp_path):
         r: np.loadtxt(tmp_path / "data" / f"{r}.csv", delimiter=",", skiprows=1) for r in ROBOTS
     }
     (tmp_path / "data" / "monitor.csv").touch()
-    # Plain multicast discovery, and no shared memory to slip past the loss.
-    plain = {k: v for k, v in os.environ.items() if not k.endswith("_DEFAULT_PROFILES_FILE")}
-    plain |= {"ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET", "FASTDDS_BUILTIN_TRANSPORTS": "UDPv4"}
+    for host in network.addresses:
+        network.nft(host, "-f", "-", input=LOSSY)
+    # No shared memory, which would slip past the loss.
+    plain = default_discovery() | {"FASTDDS_BUILTIN_TRANSPORTS": "UDPv4"}
 
     def start(host, *command):
-        inside = (
-            "ip",
-            "netns",
-            "exec",
-            network.spaces[host],
-            "sh",
-            "-c",
-            OWN_DATA,
-            f"data/{host}.csv",
-        )
+        inside = (*network.on(host), "sh", "-c", OWN_DATA, f"data/{host}.csv")
         return lab.spawn(*inside, *DPBM, command[0], FLEET, *SETTINGS, *command[1:], env=plain)
 
     def checkpoint(robot):

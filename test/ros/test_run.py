@@ -3,26 +3,18 @@
 import os
 import signal
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
 import yaml
 from fleets import Regression, distance
-from lab import is_gone, outcome, wait_for
+from lab import bound_addresses, is_gone, outcome, wait_for
 from support import ROOT, public_data
 
 import dpbm_ros
 
 pytestmark = pytest.mark.ros
 ENDLESS = "--set", "run={tolerance: 0, max_updates: null}"
-
-
-def bound_addresses(pid):
-    """The local addresses of a process's UDP sockets, as /proc spells them."""
-    sockets = {str(path.readlink()) for path in Path(f"/proc/{pid}/fd").iterdir() if path.exists()}
-    rows = [line.split() for line in Path(f"/proc/{pid}/net/udp").read_text().splitlines()[1:]]
-    return {row[1].partition(":")[0] for row in rows if f"socket:[{row[9]}]" in sockets}
 
 
 def test_the_demo_maps_its_landmarks(lab, tmp_path):
