@@ -13,5 +13,6 @@ def generate_launch_description() -> LaunchDescription:
         record="",
         out="",
         loopback="true",
-        use_sim_time="false",
+        use_sim_time="",
+        respawn="false",
     )

@@ -6,5 +6,12 @@ from launch import LaunchDescription
 
 def generate_launch_description() -> LaunchDescription:
     return describe(
-        start_robot, config=None, robot=None, set="", record="", out="", use_sim_time="false"
+        start_robot,
+        config=None,
+        robot=None,
+        set="",
+        record="",
+        out="",
+        use_sim_time="",
+        respawn="false",
     )

@@ -12,6 +12,10 @@ from support import ROOT
 sys.path.insert(0, str(ROOT))  # Humble's pytest has no `pythonpath` setting
 
 from dpbm_ros.ros.local.loopback import loopback_environment, private_domain
+from dpbm_ros.ros.local.middleware import FAST_DDS
+
+# rclpy loads its middleware when it is imported, and the tests read Fast DDS's profiles.
+os.environ["RMW_IMPLEMENTATION"] = FAST_DDS
 
 # What a rosdep-only install lacks. CI checks that its main environment has them all.
 PIP_ONLY = re.compile(r"No module named '(cvxpy|lz4|mcap|rosbags|zstandard)'")

@@ -1,5 +1,7 @@
 """The arguments that several commands share."""
 
+import os
+import sys
 from argparse import SUPPRESS, ArgumentParser, Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,6 +12,7 @@ from dpbm_ros.config.file import load_config
 from dpbm_ros.config.settings import Config
 from dpbm_ros.errors import InputError
 from dpbm_ros.notices import listed
+from dpbm_ros.ros.local.middleware import FAST_DDS, chosen_middleware, installed_middleware
 
 
 def add_fleet(parser: ArgumentParser) -> None:
@@ -53,8 +56,14 @@ def add_parent(parser: ArgumentParser) -> None:
 
 
 @contextmanager
-def needing_ros() -> Iterator[None]:
-    """Around the imports that need rclpy."""
+def needing_ros(local: bool = False) -> Iterator[None]:
+    """Around the imports that need rclpy. A `local` fleet uses Fast DDS, whatever is chosen."""
+    middleware = chosen_middleware()
+    if local and middleware != FAST_DDS and (installed := installed_middleware()):
+        if FAST_DDS not in installed:
+            raise InputError(f"this command needs {FAST_DDS}. The launch files can do without.")
+        os.environ["RMW_IMPLEMENTATION"] = FAST_DDS  # rclpy loads it when it is imported
+        print(f"note: this run uses {FAST_DDS} on loopback, not {middleware}.", file=sys.stderr)
     try:
         yield
     except ImportError as error:

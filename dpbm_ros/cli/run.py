@@ -15,7 +15,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def main(arguments: Namespace) -> int:
     config = config_from(arguments)
-    with needing_ros():
+    with needing_ros(local=True):
         from dpbm_ros.ros.local.plan import share_out
         from dpbm_ros.ros.local.runner import run_locally
     share_out(config)

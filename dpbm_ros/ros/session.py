@@ -3,7 +3,7 @@
 import logging
 import re
 from collections.abc import Callable, Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import rclpy
 from rclpy.clock import Clock, ClockType
@@ -11,7 +11,9 @@ from rclpy.context import Context
 from rclpy.exceptions import ParameterException
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
+from rclpy.publisher import Publisher
 from rclpy.signals import SignalHandlerOptions
+from rclpy.subscription import Subscription
 
 from dpbm_ros.config.settings import Config
 from dpbm_ros.errors import InputError
@@ -21,10 +23,24 @@ AnyNode = TypeVar("AnyNode", bound="FleetNode")
 
 
 class FleetNode(Node):
-    """A node in the fleet's namespace, unless that is remapped."""
+    """A node in the fleet's namespace, unless that is remapped.
+
+    Its relative topics follow the node. If `fleet.name` has a leading slash they stay under that
+    name, so that robots in namespaces of their own still hear each other.
+    """
 
     def __init__(self, name: str, config: Config, context: Context) -> None:
-        super().__init__(name, namespace=config.fleet.name, context=context)
+        fleet = config.fleet
+        self._topic_prefix = f"{fleet.name}/" if fleet.name.startswith("/") else ""
+        super().__init__(name, namespace=fleet.bare_name, context=context)
+
+    def create_publisher(self, msg_type: Any, topic: str, *args: Any, **options: Any) -> Publisher:
+        return super().create_publisher(msg_type, self._in_fleet(topic), *args, **options)
+
+    def create_subscription(
+        self, msg_type: Any, topic: str, *args: Any, **options: Any
+    ) -> Subscription:
+        return super().create_subscription(msg_type, self._in_fleet(topic), *args, **options)
 
     def every(self, seconds: float, callback: Callable[[], None]) -> None:
         """Call back on the steady clock, which goes on whatever use_sim_time says."""
@@ -43,6 +59,9 @@ class FleetNode(Node):
 
     def close(self) -> None:
         """Save what must outlive the node."""
+
+    def _in_fleet(self, topic: str) -> str:
+        return topic if topic.startswith(("/", "~")) else self._topic_prefix + topic
 
 
 class Session:

@@ -7,13 +7,14 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from dpbm_ros.errors import InputError
+from dpbm_ros.ros.local.middleware import CYCLONE_DDS, FAST_DDS
 
 MOST_PROCESSES = 100  # a DDS domain has ports for 120
 DOMAINS = range(20, 100)  # their ports lie below those that the system hands out
 
 # ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST would still listen on every interface, and silently
 # fails past 32 processes. UDP alone also leaves no shared-memory files behind a killed node.
-PROFILE = """<?xml version="1.0" encoding="UTF-8"?>
+FAST_DDS_PROFILE = """<?xml version="1.0" encoding="UTF-8"?>
 <profiles xmlns="http://www.eprosima.com">
   <transport_descriptors>
     <transport_descriptor>
@@ -39,21 +40,51 @@ PROFILE = """<?xml version="1.0" encoding="UTF-8"?>
   </participant>
 </profiles>
 """
+# By default Cyclone DDS has ports for 10 processes where there is no multicast.
+CYCLONE_DDS_PROFILE = """<?xml version="1.0" encoding="UTF-8"?>
+<CycloneDDS xmlns="https://cdds.io/config">
+  <Domain Id="any">
+    <General>
+      <Interfaces><NetworkInterface address="127.0.0.1"/></Interfaces>
+      <AllowMulticast>false</AllowMulticast>
+    </General>
+    <Discovery>
+      <ParticipantIndex>auto</ParticipantIndex>
+      <MaxAutoParticipantIndex>119</MaxAutoParticipantIndex>
+      <Peers><Peer Address="127.0.0.1"/></Peers>
+    </Discovery>
+  </Domain>
+</CycloneDDS>
+"""
+# Settings that would override a profile, and so are emptied.
+OVERRIDING = (
+    "ROS_STATIC_PEERS",
+    "ROS_DISCOVERY_SERVER",
+    "ROS_LOCALHOST_ONLY",
+    "ROS2_EASY_MODE",  # starts a discovery server that connects to the host it names
+    "FASTDDS_ENVIRONMENT_FILE",  # whose variables take precedence over the environment's
+)
 
 
 def loopback_environment(folder: Path) -> dict[str, str]:
-    """The variables for nodes that talk on loopback only. Their profile is kept in `folder`."""
-    profile = folder / "loopback.xml"
-    profile.write_text(PROFILE)
+    """The variables that keep Fast DDS and Cyclone DDS on loopback, with profiles in `folder`."""
+    fast, cyclone = folder / "loopback.xml", folder / "loopback_cyclone.xml"
+    fast.write_text(FAST_DDS_PROFILE)
+    cyclone.write_text(CYCLONE_DDS_PROFILE)
     return {
-        "RMW_IMPLEMENTATION": "rmw_fastrtps_cpp",
-        "FASTRTPS_DEFAULT_PROFILES_FILE": str(profile),
-        "FASTDDS_DEFAULT_PROFILES_FILE": str(profile),
+        "FASTRTPS_DEFAULT_PROFILES_FILE": str(fast),
+        "FASTDDS_DEFAULT_PROFILES_FILE": str(fast),
+        # Or a profile in the working directory replaces ours. Fast DDS's manual omits the _FILE.
+        "SKIP_DEFAULT_XML_FILE": "1",
+        "CYCLONEDDS_URI": f"file://{cyclone}",
         "ROS_AUTOMATIC_DISCOVERY_RANGE": "SYSTEM_DEFAULT",
-        "ROS_STATIC_PEERS": "",
-        "ROS_DISCOVERY_SERVER": "",
-        "ROS_LOCALHOST_ONLY": "",
+        **dict.fromkeys(OVERRIDING, ""),
     }
+
+
+def stays_on_loopback(middleware: str) -> bool:
+    """Whether `loopback_environment` has a profile for this middleware."""
+    return middleware in (FAST_DDS, "rmw_fastrtps_dynamic_cpp", CYCLONE_DDS)
 
 
 @contextmanager

@@ -12,7 +12,7 @@ from dpbm_ros.config.file import to_yaml
 from dpbm_ros.config.settings import Config
 from dpbm_ros.errors import InputError
 from dpbm_ros.problems.data import Shard
-from dpbm_ros.ros.local.loopback import MOST_PROCESSES, loopback_environment
+from dpbm_ros.ros.local.loopback import MOST_PROCESSES
 
 MOST_ALONE = 20  # robots, for each to get a process of its own unless run.processes says otherwise
 
@@ -43,7 +43,6 @@ class Plan:
         fleet_file.write_text(to_yaml(config), encoding="utf-8")
         for robot, shard in shards.items():
             shard.save(self.folder / f"{robot}.npz")
-        self.environment = loopback_environment(self.folder)
         self._arguments = (str(fleet_file), "--local", str(self.folder))
         self.hosts = [
             Host(group, command("agent", *self._arguments, "--robot", *group)) for group in groups

@@ -11,7 +11,8 @@ from pathlib import Path
 from dpbm_ros.analysis.runs import Run, Watcher
 from dpbm_ros.monitor.result import Result
 from dpbm_ros.notices import listed
-from dpbm_ros.ros.local.loopback import private_domain
+from dpbm_ros.ros.local.loopback import loopback_environment, private_domain
+from dpbm_ros.ros.local.middleware import FAST_DDS
 from dpbm_ros.ros.local.plan import Host, Plan
 from dpbm_ros.ros.monitor_node import MonitorNode
 from dpbm_ros.ros.session import Session
@@ -27,8 +28,12 @@ def run_locally(run: Run, watcher: Watcher | None = None) -> Result:
     with ExitStack() as stack:
         plan = stack.enter_context(closing(Plan(config, run.shards)))
         domain = stack.enter_context(private_domain())
-        private = {"ROS_DOMAIN_ID": str(domain), "ROS_LOG_DIR": str(plan.folder)}
-        stack.enter_context(_environment(plan.environment | private))
+        private = {
+            "RMW_IMPLEMENTATION": FAST_DDS,
+            "ROS_DOMAIN_ID": str(domain),
+            "ROS_LOG_DIR": str(plan.folder),
+        }
+        stack.enter_context(_environment(loopback_environment(plan.folder) | private))
         children: list[Child] = []
         stack.callback(_end, children)
         session = stack.enter_context(Session())
