@@ -15,6 +15,7 @@ from dpbm_ros.config.settings import Config
 from dpbm_ros.errors import InputError
 from dpbm_ros.monitor.monitor import Monitor
 from dpbm_ros.monitor.result import Result
+from dpbm_ros.problems.catalog import problem_of
 from dpbm_ros.sim.simulation import Simulation
 
 Watcher = Callable[[Monitor, float], bool]  # is shown the run, and says whether to go on
@@ -76,6 +77,8 @@ class Run:
         """
         config = self.config
         if result.status == "interrupted" or config.problem.data.live or not config.run.reference:
+            return result
+        if result.x.size and problem_of(config.problem).no_minimum(self.shards, result.x):
             return result
         seconds = max(time.monotonic() - self._started, LEAST_SECONDS)
         return with_gaps(result, config, self.costs, seconds)

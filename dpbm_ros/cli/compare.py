@@ -71,7 +71,7 @@ def main(arguments: Namespace) -> int:
 
 def ros_engine(cases: Sequence[Case] = ()) -> Engine:
     """What runs a fleet as ROS 2 nodes, if ROS is installed and these cases fit one machine."""
-    with needing_ros():
+    with needing_ros(local=True):
         from dpbm_ros.ros.local.plan import share_out
         from dpbm_ros.ros.local.runner import run_locally
     for case in cases:

@@ -108,6 +108,7 @@ def test_separable_classes_are_told_to_add_a_penalty(tmp_path, capsys):
     assert "regularizer.l2" in capsys.readouterr().err
     short = {"run.max_updates": 10, "run.reference": False}
     assert "regularizer.l2" in simulate(fleet, short).advice
+    assert simulate(fleet, {"run.max_updates": 10}).gap is None
     assert "plane" not in simulate(fleet, short | {"problem.regularizer.l2": 1e-3}).advice
 
 

@@ -163,6 +163,11 @@ def test_a_loss_with_no_minimum_gives_none_soon(evaluate):
     assert loss.calls < 20_000
 
 
+def test_separable_classes_give_none():
+    features = np.random.default_rng(0).normal(size=(40, 2))
+    assert solve_centrally([Logistic(features, np.sign(features[:, 0]))], [regularizer(2)]) is None
+
+
 def test_it_gives_up_when_its_time_is_spent():
     loss = Formula(3, lambda x: (x @ x + x.sum(), 2 * x + 1))
     assert solve_centrally([loss], [regularizer(3)], seconds=0) is None

@@ -19,6 +19,7 @@ NEGLIGIBLE = 1e-10  # in units: a smaller change of F is mostly rounding, and sl
 MAX_STALLS = 8  # rounds in a row that gain less than that
 MAX_ROUNDS = 200
 UNBOUNDED = 1e40  # times the first unit of value: an F that falls so far has no minimum
+VANISHING = 1e-200  # an F that falls to this has no minimum either, only a limit of 0
 ULPS = 8  # that x may lie from the minimizer, which includes the error of the units
 
 
@@ -27,6 +28,8 @@ def minimize(objective: Objective, point: Candidate, units: Units) -> tuple[Cand
     stalls, lowest = 0, -UNBOUNDED * units.value
     for rounds in range(1, MAX_ROUNDS):
         if not lowest < point.value < np.inf or stalls > MAX_STALLS:
+            break
+        if 0 < abs(point.value) < VANISHING:
             break
         if not point.residual.any():
             return point, units
@@ -40,7 +43,7 @@ def minimize(objective: Objective, point: Candidate, units: Units) -> tuple[Cand
             continue  # a Hessian would cost more than all bursts so far
         else:
             point, is_minimum = _finish(objective, point, units)
-        if is_minimum:
+        if is_minimum and not 0 < abs(point.value) < VANISHING:
             return point, units.at(point)
         if np.array_equal(point.x, start.x):
             break
