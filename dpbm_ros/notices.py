@@ -32,3 +32,10 @@ def listed(names: Iterable[str], last: str = "and", most: int = 5) -> str:
     if len(words) > most:
         words[most - 1 :] = [f"{len(words) - most + 1} more"]
     return f" {last} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def printable(text: str, longest: int | None = None) -> str:
+    """The text on one line, with no control characters, and its middle left out if too long."""
+    if longest and len(text) > longest:
+        text = f"{text[: longest // 2]}…{text[1 - longest // 2 :]}"
+    return "".join(letter if letter.isprintable() else " " for letter in text)

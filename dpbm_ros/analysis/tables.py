@@ -1,4 +1,4 @@
-"""Tables in which a user's names stay text, in a terminal and in a spreadsheet."""
+"""CSV in which a user's names stay text in a spreadsheet."""
 
 import csv
 import io
@@ -17,13 +17,6 @@ def as_csv(rows: Iterable[Row]) -> str:
             table.writerow(row)
         table.writerow(map(_cell, row.values()))
     return text.getvalue()
-
-
-def printable(text: str, longest: int | None = None) -> str:
-    """The text on one line, with no control characters, and its middle left out if too long."""
-    if longest and len(text) > longest:
-        text = f"{text[: longest // 2]}…{text[1 - longest // 2 :]}"
-    return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
 def _cell(value: str | float) -> str | float:

@@ -7,7 +7,6 @@ from collections.abc import Iterable, Sequence
 from dpbm_ros.agent.agent import Agent
 from dpbm_ros.agent.options import AgentOptions
 from dpbm_ros.analysis.advice import warnings_of
-from dpbm_ros.analysis.tables import printable
 from dpbm_ros.cli.options import add_fleet, config_from, known_robots
 from dpbm_ros.cli.terminal import print_notes, print_rows
 from dpbm_ros.config.costs import Shards, fleet_notes, load_costs, load_samples, robot_cost
@@ -15,6 +14,7 @@ from dpbm_ros.config.graph import Graph
 from dpbm_ros.config.methods import METHODS
 from dpbm_ros.config.settings import Config
 from dpbm_ros.errors import InputError
+from dpbm_ros.notices import printable
 from dpbm_ros.problems.catalog import LOSSES, LocalCost
 from dpbm_ros.problems.checker import fault_of
 

@@ -12,9 +12,9 @@ from dpbm_ros.analysis.compare.outcome import Outcome
 from dpbm_ros.analysis.compare.runner import Engine, Runner
 from dpbm_ros.analysis.compare.table import Outcomes, as_text, summarize
 from dpbm_ros.analysis.runs import Run
-from dpbm_ros.analysis.tables import printable
 from dpbm_ros.cli.options import add_fleet, add_out, config_from, needing_ros
 from dpbm_ros.cli.terminal import Progress, print_notes
+from dpbm_ros.notices import printable
 
 INTERRUPTED = 130
 

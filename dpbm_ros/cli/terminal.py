@@ -11,10 +11,10 @@ from itertools import islice
 from pathlib import Path
 
 from dpbm_ros.analysis.answers import answer_rows, count_rows, describe_fit
-from dpbm_ros.analysis.tables import printable
 from dpbm_ros.cli.signals import GoOn
 from dpbm_ros.monitor.monitor import Monitor
 from dpbm_ros.monitor.result import Result
+from dpbm_ros.notices import printable
 from dpbm_ros.protocol.messages import VerdictStatus
 
 MOST_ROWS = 16  # of the answer, so that the whole summary fits a terminal

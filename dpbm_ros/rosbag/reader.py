@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from dpbm_ros.errors import InputError
-from dpbm_ros.notices import listed
+from dpbm_ros.notices import listed, printable
 from dpbm_ros.rosbag import metadata
 from dpbm_ros.rosbag.compression import ZSTD, DamageError, decompress
 from dpbm_ros.rosbag.records import Record, Topic
@@ -89,11 +89,6 @@ def is_bag(path: str | Path) -> bool:
     if path.is_dir():
         return bool(_storage_names(path) or _storage_names(path / "bag"))
     return path.name == metadata.NAME or bool(_STORAGE.fullmatch(path.name))
-
-
-def printable(text: str) -> str:
-    """A bag's text without the characters that would command a terminal."""
-    return "".join(character if character.isprintable() else " " for character in text)
 
 
 def _storage_names(folder: Path) -> list[str]:

@@ -10,11 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dpbm_ros.errors import InputError
+from dpbm_ros.notices import printable
 from dpbm_ros.rosbag.cdr import decode
 from dpbm_ros.rosbag.compression import DamageError
 from dpbm_ros.rosbag.definitions import parse_types
 from dpbm_ros.rosbag.fields import Field, number_fields
-from dpbm_ros.rosbag.reader import Bag, printable
+from dpbm_ros.rosbag.reader import Bag
 
 _types = lru_cache(maxsize=16)(parse_types)
 

@@ -14,8 +14,8 @@ from matplotlib.ticker import EngFormatter
 from dpbm_ros.analysis.compare.outcome import Outcome
 from dpbm_ros.analysis.compare.table import Outcomes
 from dpbm_ros.analysis.report.drawing import LIMIT, PALETTE, styled
-from dpbm_ros.analysis.tables import printable
 from dpbm_ros.core.contracts import Vector
+from dpbm_ros.notices import printable
 
 STROKES = list(product(("-", "--", ":", "-."), PALETTE))  # the legend names this many cases
 LONGEST_LABEL = 60

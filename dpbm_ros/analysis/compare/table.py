@@ -7,7 +7,8 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from dpbm_ros.analysis.compare.outcome import Outcome
-from dpbm_ros.analysis.tables import Row, as_csv, printable
+from dpbm_ros.analysis.tables import Row, as_csv
+from dpbm_ros.notices import printable
 from dpbm_ros.protocol.messages import Metrics
 
 __all__ = ["Outcomes", "Row", "as_csv", "as_text", "measurements", "summarize", "summary"]

@@ -8,7 +8,7 @@ import numpy as np
 
 from dpbm_ros.analysis.report.charts import Chart
 from dpbm_ros.analysis.report.drawing import INK, PALETTE, POINTS, new_axes, shown, styled, to_svg
-from dpbm_ros.analysis.tables import printable
+from dpbm_ros.notices import printable
 from dpbm_ros.problems.picture import Layer, Picture, Role
 
 SIZE = 5.6, 4.8  # inches: as wide as the other charts, so that its text is as large on a phone
