@@ -26,6 +26,7 @@ def test_the_demo_maps_its_landmarks(lab, tmp_path):
     assert (folder / "report.html").read_text().count("<svg") >= 3
 
 
+@pytest.mark.slow
 def test_two_runs_at_once_reach_their_own_answers(lab, tmp_path):
     """They have the same names and fingerprint, so either would accept the other's messages."""
     run = {"rate_hz": 100, "processes": 2}
@@ -47,6 +48,7 @@ def test_two_runs_at_once_reach_their_own_answers(lab, tmp_path):
 @pytest.mark.parametrize(
     "algorithm", [{"batch_size": 8}, {"method": "pg_extra", "alpha": 0.2}], ids=str
 )
+@pytest.mark.slow
 def test_lock_step_over_dds_equals_the_simulator(lab, tmp_path, algorithm):
     run = {"mode": "sync", "max_updates": 30, "rate_hz": 100, "processes": 2}
     fleet = Regression(tmp_path, algorithm=algorithm, run=run, network={"loss": 0.2})
@@ -84,6 +86,7 @@ def test_every_robot_reaches_the_true_optimum_of_real_data(lab, tmp_path, name):
     assert result["optimal_objective"] + result["worst_gap"] - best < 1e-6
 
 
+@pytest.mark.slow
 def test_the_curves_start_at_the_start_and_scheduled_faults_happen(lab, tmp_path):
     run = {"rate_hz": 100, "processes": 1, "neighbour_timeout": 1}
     network = {"stops": [{"robot": "robot_1", "at": 0.2, "restart": 2}]}
