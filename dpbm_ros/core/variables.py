@@ -17,7 +17,7 @@ RESERVED = "/"  # starts the names that are no part of a user's answer, such as 
 
 def variables_of(loss: Loss) -> Variables:
     """The variables that make up the x of this loss."""
-    return getattr(loss, "variables", None) or {DENSE: loss.dimension}
+    return getattr(loss, "variables", {DENSE: loss.dimension})
 
 
 def common(mine: Variables, theirs: Variables) -> Variables:

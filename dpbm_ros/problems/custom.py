@@ -15,6 +15,7 @@ import numpy as np
 
 from dpbm_ros.core.contracts import Rows, Vector
 from dpbm_ros.errors import InputError, LossError
+from dpbm_ros.problems.declarations import read_hessian, read_start, read_uses, read_variables
 
 
 class Robot(NamedTuple):
@@ -29,11 +30,15 @@ class Robot(NamedTuple):
 
 
 class CustomLoss:
-    """Wraps an object with `dimension` and `evaluate(x)`, so that its faults become LossErrors."""
+    """Wraps an object with `evaluate(x)`, so that its faults become LossErrors.
 
-    def __init__(self, own: Any) -> None:
+    It has `variables`, `hessian`, `start` and `uses` only if that object has them.
+    """
+
+    def __init__(self, own: Any, is_batch: bool = False) -> None:
         self._own = own
-        self.dimension = int(own.dimension)
+        self.notes: list[str] = []  # on attributes that it does without
+        self._read_shape()
         self.size = int(own.size) if hasattr(own, "batch") else 0
         bound = getattr(own, "lower_bound", None)
         self.lower_bound = None if bound is None else float(bound)
@@ -44,6 +49,10 @@ class CustomLoss:
             raise ValueError(f"its lower_bound is {self.lower_bound}")
         self.lower_bound = None if self.lower_bound == -np.inf else self.lower_bound
         self._is_void = False
+        if callable(getattr(own, "hessian", None)):
+            self.hessian = self._hessian
+        if not is_batch:
+            self._read_start_and_uses()
 
     @classmethod
     def load(cls, path: str, robot: Robot) -> "CustomLoss":
@@ -55,6 +64,7 @@ class CustomLoss:
             raise InputError(f"problem.loss: {path} failed for {robot.name}: {error}") from None
         if robot.labels is not None and not len(robot.labels) and not loss._is_defined():
             loss._is_void, loss.lower_bound = True, 0.0
+            vars(loss).pop("hessian", None)
         return loss
 
     def value(self, x: Vector) -> float:
@@ -72,14 +82,49 @@ class CustomLoss:
 
     def batch(self, rows: Rows) -> "CustomLoss":
         with _users_code():
-            return CustomLoss(self._own.batch(rows))
+            return CustomLoss(self._own.batch(rows), is_batch=True)
+
+    def _hessian(self, x: Vector) -> Any:
+        with _users_code():
+            return read_hessian(self._own.hessian(x.copy()), self.dimension)
+
+    def _read_shape(self) -> None:
+        own = self._own
+        given, dimension = getattr(own, "variables", None), getattr(own, "dimension", None)
+        if given is None and dimension is None:
+            raise ValueError("it needs a dimension, or variables")
+        if dimension is not None and not isinstance(given, Mapping):
+            self.dimension = int(dimension)
+            return
+        self.variables = read_variables(given)
+        self.dimension = sum(self.variables.values())
+        if dimension not in (None, self.dimension):
+            raise ValueError(
+                f"its dimension is {dimension}, but its variables hold {self.dimension} numbers"
+            )
+
+    def _read_start_and_uses(self) -> None:
+        """An object with a plain `dimension` may use these words for things of its own."""
+        own, is_named = self._own, hasattr(self, "variables")
+        if (start := getattr(own, "start", None)) is not None:
+            try:
+                self.start = read_start(start, self.dimension)
+            except ValueError as error:
+                if is_named:
+                    raise
+                self.notes.append(f"{error}, so it is not taken as the first x")
+        uses = getattr(own, "uses", None)
+        if isinstance(uses, Mapping) or (is_named and uses is not None):
+            self.uses = read_uses(uses, self.dimension)
+        if getattr(own, "hessian", None) is not None and not hasattr(self, "hessian"):
+            self.notes.append("its hessian is not a method hessian(x), so it is not used")
 
     def _is_defined(self) -> bool:
         """A mean over no rows is not. Such a robot has f = 0, and relays."""
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                value, gradient = self.evaluate(np.zeros(self.dimension))
+                value, gradient = self.evaluate(getattr(self, "start", np.zeros(self.dimension)))
         except LossError:
             return False
         return bool(np.isfinite(value + gradient.sum()))
@@ -130,7 +175,8 @@ def _users_code() -> Iterator[None]:
         yield
     except (Exception, SystemExit) as error:
         frames = traceback.extract_tb(error.__traceback__)
-        theirs = [f for f in frames if f.filename != __file__ and "importlib" not in f.filename]
+        ours = __file__, read_variables.__code__.co_filename
+        theirs = [f for f in frames if f.filename not in ours and "importlib" not in f.filename]
         theirs = [frame for frame in theirs if "contextlib" not in frame.filename]
         where = f" ({Path(theirs[0].filename).name}, line {theirs[0].lineno})" if theirs else ""
         raise LossError(f"{type(error).__name__}: {error}{where}") from None
