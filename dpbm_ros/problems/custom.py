@@ -55,11 +55,16 @@ class CustomLoss:
             self._read_start_and_uses()
 
     @classmethod
-    def load(cls, path: str, robot: Robot) -> "CustomLoss":
-        """The loss that the factory at `pkg.module:name` or `file.py:name` makes for a robot."""
+    def load(
+        cls, path: str, robot: Robot, factory: Callable[[Robot], Any] | None = None
+    ) -> "CustomLoss":
+        """The loss that the factory at `pkg.module:name` or `file.py:name` makes for a robot.
+
+        Where the factory itself is given, the path only names it in errors.
+        """
         try:
             with _users_code():
-                loss = cls(_factory(path)(robot))
+                loss = cls((factory or _factory(path))(robot))
         except LossError as error:
             raise InputError(f"problem.loss: {path} failed for {robot.name}: {error}") from None
         if robot.labels is not None and not len(robot.labels) and not loss._is_defined():
