@@ -71,7 +71,7 @@ def start_fleet(arguments: Arguments, group: NodeGroup) -> None:
     folder = run.claim_folder(Path(arguments["out"]) if arguments["out"] else None)
     for host in plan.hosts:
         group.add(listed(host.robots, most=2), host.command, respawn, **options)
-    group.add("monitor", plan.monitor(folder), **options)
+    group.add("monitor", plan.monitor(folder), respawn=False, **options)
 
 
 def start_robot(arguments: Arguments, group: NodeGroup) -> None:
