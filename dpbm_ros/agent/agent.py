@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dpbm_ros.agent.census import Census, FleetView
 from dpbm_ros.agent.inbox import Inbox, Messages
 from dpbm_ros.agent.options import AgentOptions
 from dpbm_ros.agent.outbox import Outbox
@@ -17,6 +18,7 @@ from dpbm_ros.core.method import Neighbours, Progress, Residual
 from dpbm_ros.errors import DivergenceError, LossError
 from dpbm_ros.notices import Notices, listed
 from dpbm_ros.problems.catalog import LocalCost
+from dpbm_ros.protocol.census import Facts
 from dpbm_ros.protocol.messages import Cost, Header, Iterate, LinkStatus, Origin, Probe, State
 from dpbm_ros.protocol.stream import Refusals
 from dpbm_ros.protocol.wire import RefusedError, payload_bytes
@@ -76,6 +78,7 @@ class Agent:
         self._first = self.message()
         self._outbox = Outbox(self._first, options.run)
         self.heartbeat_interval = self._outbox.interval  # seconds
+        self._census = Census(self._codec.ids[name], self.heartbeat_interval)
         self.most_bytes = payload_bytes(self._first._replace(extras={})) + 8 * method.most_extras
 
     @property
@@ -88,6 +91,8 @@ class Agent:
         try:
             self._codec.require_compatible(sender, iterate, self._first)
             self._inbox.receive(sender, self._codec.decode(sender, iterate), now)
+            if iterate.census is not None:
+                self._census.receive(sender, iterate.census, range(iterate.header.robots), now)
         except RefusedError as error:
             self.refuse(sender, str(error))
 
@@ -107,7 +112,7 @@ class Agent:
         is_stalled = self._run.mode == "sync" and state.is_active and updates == before
         if is_stalled and self._inbox.lacks_round(updates - 1):
             return self._send(now, with_last_round=True)
-        is_needed = state == State.RUNNING or (self._inbox.is_reply_due and not state.has_failed)
+        is_needed = state == State.RUNNING or (not state.has_failed and self._owes_reply(now))
         if is_needed or self._outbox.is_news(state, updates):
             return self._send(now)
         return self._send(now) if self._outbox.is_beat_due(state, now) else []
@@ -197,6 +202,21 @@ class Agent:
         refused = dict(self._refusals.counts)
         return Health(self.state, self.failure, *figures, refused, self._inbox.statuses())
 
+    def fleet(self, now: float) -> FleetView:
+        """What it knows of the whole fleet. The cost grows with the fleet: do not ask each tick."""
+        self._declare(now)
+        links = self._inbox.statuses()
+        up = {name: links[name].age for name in self._inbox.listeners()}
+        return self._census.view(self._codec.graph, self._codec.ids, up, now)
+
+    def _declare(self, now: float) -> None:
+        dropped = tuple([self._codec.ids[name] for name in self._inbox.dropped()])
+        self._census.declare(Facts(self.state == State.SETTLED, dropped), now)
+
+    def _owes_reply(self, now: float) -> bool:
+        self._declare(now)
+        return self._inbox.is_reply_due or self._census.is_urgent(self._inbox.listeners())
+
     def _await_neighbours(self, now: float) -> None:
         if not (awaited := self._inbox.awaited()):
             self.state = State.RUNNING
@@ -254,7 +274,11 @@ class Agent:
 
     def _send(self, now: float, with_last_round: bool = False) -> list[Iterate]:
         self._inbox.mark_replied()
-        return self._outbox.send(self.message(), now, with_last_round)
+        self._declare(now)
+        message, census = self.message(), self._census.excerpt(self._inbox.listeners(), now)
+        if census is not None:
+            message = message._replace(census=census)
+        return self._outbox.send(message, now, with_last_round)
 
     def _revise(self) -> None:
         self._revision += 1

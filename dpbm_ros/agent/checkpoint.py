@@ -51,7 +51,7 @@ class Checkpoint:
 
     def save(self, iterate: Iterate, samples: Shard | None = None) -> None:
         """Replace the file. May raise OSError."""
-        packet = pack(iterate)
+        packet = pack(iterate._replace(census=None))
         arrays: dict[str, Any] = {"sections": json.dumps(packet.sections), "data": packet.data}
         if samples:
             rows = samples.features

@@ -47,6 +47,14 @@ class Inbox:
         """The neighbours that are neither up nor dropped yet."""
         return [name for name, link in self._links.items() if link.state == LinkState.WAITING]
 
+    def dropped(self) -> list[str]:
+        """The neighbours whose links are down."""
+        return [name for name, link in self._links.items() if link.state == LinkState.DOWN]
+
+    def listeners(self) -> list[str]:
+        """The neighbours whose links are up."""
+        return [name for name, link in self._links.items() if link.state == LinkState.UP]
+
     def newest(self) -> Messages:
         """The newest message on each link that is up."""
         return {name: link.newest for name, link in self._links.items() if link.newest}

@@ -38,7 +38,7 @@ class Outbox:
         earlier = []
         if with_last_round:
             header = message.header._replace(updates=message.header.updates - 1)
-            repeated = self._last_round._replace(header=header, links=message.links)
+            repeated = self._last_round._replace(header=header, links=message.links, census=None)
             earlier.append(self._numbered(repeated, now))
         self._last = self._numbered(message, now)
         return [*earlier, self._last]

@@ -12,7 +12,7 @@ RESTING_INTERVAL = 30.0  # a status is larger than a heartbeat, and a fleet at r
 
 
 class StatusSchedule:
-    """At once when the robot fails, and from time to time if `regular`."""
+    """At the start, at once when the robot fails, and from time to time if `regular`."""
 
     def __init__(self, agent: Agent, settings: Mapping[str, Any], regular: bool = True) -> None:
         self._agent, self._settings, self._regular = agent, settings, regular
@@ -22,11 +22,12 @@ class StatusSchedule:
         """The status to publish now, if any."""
         agent = self._agent
         interval = RESTING_INTERVAL if agent.state.is_at_rest else INTERVAL
-        if agent.failure == self._failure and not (
-            self._regular and now >= self._sent_at + interval
-        ):
+        is_wanted = self._regular or self._sent_at == -math.inf
+        if agent.failure == self._failure and not (is_wanted and now >= self._sent_at + interval):
             return None
         self._failure, self._sent_at = agent.failure, now
         refused = agent.health().refused
         columns = agent.cost.columns.to_document()
-        return Status(agent.name, agent.failure, refused, self._settings, agent.most_bytes, columns)
+        is_convex = getattr(agent.cost.loss, "is_convex", True)
+        about = self._settings, agent.most_bytes, columns, is_convex
+        return Status(agent.name, agent.failure, refused, *about)

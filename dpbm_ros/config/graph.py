@@ -42,6 +42,11 @@ class Graph:
         text = f"{' '.join(self.names)};{' '.join(f'{i}-{j}' for i, j in self.edges)}"
         return hashlib.sha256(text.encode()).hexdigest()
 
+    @cached_property
+    def indices(self) -> dict[str, int]:
+        """The index of each name."""
+        return {name: i for i, name in enumerate(self.names)}
+
     def neighbours(self, i: int) -> tuple[int, ...]:
         """The neighbours of robot i, in rising order."""
         return self._neighbours[i]

@@ -1,5 +1,6 @@
 """How a fleet stands, in plain words."""
 
+from collections.abc import Mapping
 from enum import Enum
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ from dpbm_ros.config.settings import Config
 from dpbm_ros.monitor.feasibility import constraints_conflict
 from dpbm_ros.monitor.roster import Members, Roster, consensus_error
 from dpbm_ros.notices import listed
-from dpbm_ros.protocol.messages import Iterate, LinkState, State, Verdict, VerdictStatus
+from dpbm_ros.protocol.messages import Iterate, LinkState, State, Status, Verdict, VerdictStatus
 
 NOTABLY_APART = 100  # tolerances: less than this may be the error, and not the penalty
 
@@ -58,7 +59,8 @@ def judge(config: Config, roster: Roster, now: float) -> Standing:
     if State.FINISHED in states:
         reason = f"The robots made their {config.run.max_updates} updates. {_progress(members)}"
         return standing(Phase.DONE, VerdictStatus.MAX_UPDATES, reason, _unfinished_advice(config))
-    return standing(Phase.DONE, VerdictStatus.CONVERGED, *_converged(config, members))
+    words = _converged(config, members, roster.statuses)
+    return standing(Phase.DONE, VerdictStatus.CONVERGED, *words)
 
 
 def _troubles(
@@ -153,15 +155,17 @@ def _unfinished_advice(config: Config) -> str:
     return "Raise run.max_updates to go further." if config.run.tolerance else ""
 
 
-def _converged(config: Config, members: Members) -> tuple[str, str]:
+def _converged(config: Config, members: Members, statuses: Mapping[str, Status]) -> tuple[str, str]:
     tolerance = config.run.tolerance
-    reason = f"Every robot's optimality residual is below {tolerance:g}."
+    is_convex = all(status.is_convex for status in statuses.values())
+    aim = "its minimum" if is_convex else "a local optimum"
+    reason = f"By every robot's residual, F is within the tolerance of {tolerance:g} of {aim}."
     iterates = np.array([iterate.x for iterate in members.values()])
     apart, size = consensus_error(iterates), float(np.linalg.norm(iterates, axis=1).max())
     if METHODS[config.algorithm.method].exact or apart <= NOTABLY_APART * tolerance * size:
         return reason, ""
     return (
-        f"{reason} The robots have settled {100 * apart / size:.2g}% apart: this is the penalty "
-        f"of {config.algorithm.method}, which lets robots with different data disagree.",
+        f"Every robot's residual is within the tolerance of {tolerance:g}, but the penalty of "
+        f"{config.algorithm.method} leaves robots with different data apart.",
         "Set algorithm.method: dpbm_exact to remove it. A smaller algorithm.alpha narrows it.",
     )

@@ -31,7 +31,8 @@ class Codec:
     """It sends under `fingerprint`, and takes in messages under any of `accepted`."""
 
     def __init__(self, graph: Graph, name: str, fingerprint: int, accepted: Set[int]) -> None:
-        self._graph, self._fingerprint, self._accepted = graph, fingerprint, accepted
+        self.graph, self._fingerprint, self._accepted = graph, fingerprint, accepted
+        self.ids = graph.indices  # by which robots are known on the wire
         self._index = index = graph.names.index(name)
         self._indices = {graph.names[j]: j for j in graph.neighbours(index)}
         self._slots = {n: graph.neighbours(j).index(index) for n, j in self._indices.items()}
@@ -40,7 +41,7 @@ class Codec:
 
     def identity(self, schema: str) -> tuple[int, int, int, int]:
         """The first fields of this robot's Header, for data with this schema."""
-        return self._fingerprint, digest(schema), len(self._graph.names), self._index
+        return self._fingerprint, digest(schema), len(self.graph.names), self._index
 
     def encode(self, header: Header, links: Mapping[str, LinkStatus], shared: Shared) -> Iterate:
         """This robot's message."""
@@ -60,7 +61,7 @@ class Codec:
 
     def require_compatible(self, sender: str, iterate: Iterate, own: Iterate) -> None:
         """Raise RefusedError unless this is that neighbour's, and like this robot's `own`."""
-        require_same_fleet(iterate, self._accepted, self._graph, self._indices[sender])
+        require_same_fleet(iterate, self._accepted, self.graph, self._indices[sender])
         if iterate.x.size != own.x.size:
             raise RefusedError("of another size")
         if iterate.header.schema != own.header.schema:
@@ -72,7 +73,7 @@ class Codec:
 
     def decode(self, sender: str, iterate: Iterate) -> Received:
         """A compatible message of this neighbour."""
-        header, links, x, duals, _, extras = iterate
+        header, links, x, duals, _, extras, _ = iterate
         slot, weight = self._slots[sender], self._weights[sender]
         dual, version = duals[slot] if len(duals) else None, (header.boot, header.updates)
         neighbour = Neighbour(weight, x, dual, *split_scales(iterate), extras, *version)

@@ -132,7 +132,7 @@ class Header(NamedTuple):
 
 
 class Iterate(NamedTuple):
-    """A robot's message. From `x` on, it is the same for one (boot, updates)."""
+    """A robot's message. From `x` to `extras`, it is the same for one (boot, updates)."""
 
     header: Header
     links: tuple[LinkReport, ...]  # one for each neighbour, by rising index
@@ -140,6 +140,7 @@ class Iterate(NamedTuple):
     duals: Matrix  # a row for each link, or no rows if the method has no multipliers
     scales: Vector  # the Estimates of core.method, and then any candidate of core.feasibility
     extras: Mapping[str, Vector] = {}  # further sections, which may differ from message to message
+    census: Vector | None = None  # see `protocol.census`
 
 
 class Probe(NamedTuple):
@@ -179,6 +180,7 @@ class Status(NamedTuple):
     settings: Mapping[str, Any]  # the resolved fleet file
     iterate_bytes: int = 0  # the most that its iterates will hold
     columns: Mapping[str, Any] = {}  # the names and units of x, as far as its data tell them
+    is_convex: bool = True  # its loss
 
 
 class Verdict(NamedTuple):

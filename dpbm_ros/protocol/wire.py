@@ -34,6 +34,7 @@ ID_BITS = 48  # ids and fingerprints must be exact as doubles
 ROBOT_TOPICS = {Iterate: "iterate", Cost: "cost", Status: "status"}
 FLEET_TOPICS = {Probe: "probe", Metrics: "metrics", Verdict: "verdict"}
 ITERATE_SECTIONS = ("links", "x", "duals", "scales")  # after the header; any extras follow
+CENSUS = "census"  # the last section, if there is one
 ESTIMATES = len(Estimates._fields)  # the first numbers of `scales`
 
 Record = TypeVar("Record", Header, LinkReport, Cost)
@@ -71,6 +72,8 @@ def pack(message: Iterate | Probe | Cost | Metrics) -> Packet:
             "scales": message.scales,
             **message.extras,
         }
+        if message.census is not None:
+            parts[CENSUS] = message.census
     elif isinstance(message, Probe):
         parts = {first: message[:2], "x": message.x}
     else:
@@ -86,7 +89,8 @@ def payload_bytes(message: Iterate) -> int:
     """The size of the packed data."""
     records = len(message.header) + len(message.links) * len(LinkReport._fields)
     arrays = message.x, message.duals, message.scales, *message.extras.values()
-    return 8 * (records + sum([array.size for array in arrays]))
+    census = 0 if message.census is None else message.census.size
+    return 8 * (records + census + sum([array.size for array in arrays]))
 
 
 def unpack_iterate(packet: Packet) -> Iterate:
@@ -113,7 +117,8 @@ def unpack_iterate(packet: Packet) -> Iterate:
     if not np.abs(x).max() < LARGEST or (scales[:ESTIMATES] < 0).any():
         raise RefusedError("out of range")
     header, duals = header._replace(checksum=0), duals.reshape(-1, x.size)
-    return Iterate(header, links, x, duals, scales, dict(zip(names, extras, strict=True)))
+    further = dict(zip(names, extras, strict=True))
+    return Iterate(header, links, x, duals, scales, further, further.pop(CENSUS, None))
 
 
 def unpack_probe(packet: Packet) -> Probe:
@@ -157,7 +162,7 @@ def from_text(kind: type[Words], text: str) -> Words:
         raise RefusedError("malformed") from None
     if version != VERSION:
         raise RefusedError("of another version")
-    types = [hint if hint in (str, int) else dict for hint in kind.__annotations__.values()]
+    types = [hint if hint in (str, int, bool) else dict for hint in kind.__annotations__.values()]
     if not all(map(isinstance, values, types)):
         raise RefusedError("malformed")
     return kind(*values)

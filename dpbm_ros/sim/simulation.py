@@ -64,6 +64,10 @@ class Simulation:
         """End the run now."""
         self._announce(self.monitor.stop(self.now))
 
+    def clock(self, index: int) -> float:
+        """The time on a robot's own clock."""
+        return self.now - self._booted[index]
+
     def _at(self, time: float, action: Callable[..., None], *arguments: Any) -> None:
         heapq.heappush(self._queue, (time, next(self._order), action, arguments))
 
@@ -85,7 +89,7 @@ class Simulation:
 
     def _tick(self, index: int, agent: Agent, period: float, statuses: StatusSchedule) -> None:
         if self.agents.get(index) is agent:
-            clock = self.now - self._booted[index]
+            clock = self.clock(index)
             self._publish(index, agent.tick(clock))
             if status := statuses.due(clock):
                 self._tell_monitor(index, status)
@@ -93,7 +97,7 @@ class Simulation:
 
     def _beat(self, index: int, agent: Agent) -> None:
         if self.agents.get(index) is agent:
-            self._publish(index, agent.heartbeat(self.now - self._booted[index]))
+            self._publish(index, agent.heartbeat(self.clock(index)))
             self._at(self.now + agent.heartbeat_interval / 2, self._beat, index, agent)
 
     def _publish(self, sender: int, iterates: list[Iterate]) -> None:
@@ -106,7 +110,7 @@ class Simulation:
 
     def _deliver(self, sender: int, receiver: int, iterate: Iterate) -> None:
         if agent := self.agents.get(receiver):
-            agent.receive(self.graph.names[sender], iterate, self.now - self._booted[receiver])
+            agent.receive(self.graph.names[sender], iterate, self.clock(receiver))
 
     def _watch(self) -> None:
         self._announce(self.monitor.tick(self.now))

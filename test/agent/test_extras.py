@@ -60,7 +60,7 @@ def test_a_bag_replays_them(run, tmp_path):
 
 def test_bytes_sent_are_those_of_the_packets(run, tmp_path):
     sizes = [pack(message).data.nbytes for message, _ in iterates(run.messages, [0])]
-    assert len(set(sizes)) == 3
+    assert len(set(sizes)) >= 3
     assert run.result.robots["ant"].bytes_sent == 2 * sum(sizes)
     recorded, _ = analyze([store(tmp_path / "bag", run.messages)])
     assert recorded.robots["ant"].bytes_sent == 2 * sum(sizes)
@@ -74,4 +74,4 @@ def test_a_checkpoint_hands_them_back_to_the_method(run, tmp_path):
     resumed = agent.Agent("ant", *parts, boot=5, resume=read_checkpoint(checkpoint.path).iterate)
     assert last.extras
     np.testing.assert_equal(resumed.message().extras, last.extras)
-    assert resumed.most_bytes == pack(last).data.nbytes
+    assert resumed.most_bytes == pack(last._replace(census=None)).data.nbytes
