@@ -11,6 +11,7 @@ from typing import Literal, NamedTuple, Protocol, TypeAlias
 import numpy as np
 
 from dpbm_ros.core.contracts import Loss, Regularizer, Vector
+from dpbm_ros.core.variables import Variables
 
 LARGEST = 1e50  # an iterate beyond this has diverged; squares of it must not overflow
 
@@ -25,6 +26,15 @@ class Estimates(NamedTuple):
     rounds: float = 0.0  # exchanges with the neighbours so far; delays slow this clock
 
 
+class LinkMessage(NamedTuple):
+    """All that a robot with named variables tells one neighbour, besides its Estimates."""
+
+    variables: Variables  # the neighbour's `common` at the last step, less any that are gone
+    x: Vector
+    dual: Vector  # of any size
+    extras: Mapping[str, Vector] = {}
+
+
 class Shared(NamedTuple):
     """What a robot publishes and saves. Its arrays are replaced, and never written to.
 
@@ -37,6 +47,10 @@ class Shared(NamedTuple):
     estimates: Estimates = Estimates()
     candidate: Vector = np.empty(0)  # the z of core.feasibility, if the fleet seeks one
     extras: Mapping[str, Vector] = {}  # further arrays, whose names and sizes may vary
+    # With named variables: all that it holds, in the order of x, and one object until they change.
+    # Then `links` alone reaches the neighbours, and the rest the monitor and the checkpoint.
+    variables: Variables | None = None
+    links: Mapping[str, LinkMessage] = {}  # a neighbour that is absent gets an empty one
 
 
 class Neighbour(NamedTuple):
@@ -50,6 +64,9 @@ class Neighbour(NamedTuple):
     extras: Mapping[str, Vector]  # finite numbers, but of any names and sizes
     boot: int  # new each time that it starts
     updates: int
+    # With named variables. Each is one object until it changes, and may be empty.
+    variables: Variables | None = None  # of its x, dual and extras; it may lag behind `common`
+    common: Variables | None = None  # that both robots hold now, as far as this one knows
 
 
 # By name, always in the fleet's order. Only links that are up appear, so it may be empty.
@@ -114,7 +131,10 @@ class Method(Protocol):
         """Go on from where these neighbours, one or more, are."""
 
     def change_cost(self, loss: Loss, h: Regularizer) -> None:
-        """Go on with another f + h of the same dimension."""
+        """Go on with another f + h. Only named variables may differ, from the next step on."""
+
+    def change_fleet(self, links: tuple[str, ...], size: int) -> None:
+        """Go on with these neighbours, whether up or not, in a fleet of so many. A step follows."""
 
     def change_steps(self, steps: Steps) -> None:
         """Go on with another α and rule for γ."""

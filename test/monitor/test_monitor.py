@@ -33,7 +33,7 @@ def test_dpbm_reaches_the_penalized_optimum_and_blames_the_penalty(fleet):
     result = fleet.simulation("algorithm.method=dpbm", "algorithm.alpha=2").run()
     assert distance(result.snapshots[-1].iterates, fleet.penalized_optimum(2)) < 1e-6
     assert result.status == "converged"
-    assert "this is the penalty" in result.reason
+    assert "the penalty of dpbm leaves robots with different data apart" in result.reason
     assert "dpbm_exact" in result.advice
 
 

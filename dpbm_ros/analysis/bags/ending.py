@@ -9,11 +9,10 @@ from dpbm_ros.config.settings import AlgorithmSettings, Config, FleetSettings, R
 from dpbm_ros.monitor.result import Result
 from dpbm_ros.monitor.roster import Roster
 from dpbm_ros.monitor.verdict import Phase, judge
-from dpbm_ros.notices import listed
+from dpbm_ros.notices import listed, printable
 from dpbm_ros.problems.settings import ProblemSettings
 from dpbm_ros.protocol.messages import LinkState, State, Verdict
 from dpbm_ros.protocol.stream import OVERTAKEN
-from dpbm_ros.rosbag.reader import printable
 
 NOBODY_SILENT = -math.inf  # a time at which every robot's last message is fresh
 ALL_BAGS = "Give dpbm analyze every robot's bag at once."

@@ -12,10 +12,10 @@ from dpbm_ros.analysis.bags.recorded_run import RecordedRun, described
 from dpbm_ros.analysis.bags.windows import Address, TimeWindow, windows
 from dpbm_ros.errors import InputError
 from dpbm_ros.monitor.monitor import LAST_ANSWER_TIME
-from dpbm_ros.notices import listed
+from dpbm_ros.notices import listed, printable
 from dpbm_ros.protocol import wire
 from dpbm_ros.protocol.messages import Metrics, Probe, Status, Verdict
-from dpbm_ros.rosbag.reader import Bag, printable
+from dpbm_ros.rosbag.reader import Bag
 
 LOOKAHEAD = LAST_ANSWER_TIME + 1  # seconds: a verdict may come so long after its iterates
 HELD_WINDOWS = 4
