@@ -51,6 +51,7 @@ class Shared(NamedTuple):
     # Then `links` alone reaches the neighbours, and the rest the monitor and the checkpoint.
     variables: Variables | None = None
     links: Mapping[str, LinkMessage] = {}  # a neighbour that is absent gets an empty one
+    report: Mapping[str, Vector] = {}  # a few numbers for the monitor, such as a budget's use
 
 
 class Neighbour(NamedTuple):
