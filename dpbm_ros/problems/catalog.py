@@ -14,7 +14,7 @@ from dpbm_ros.problems.mapping import LandmarkMap
 from dpbm_ros.problems.memory import WORKING_VECTORS, require_memory
 from dpbm_ros.problems.problem import BuiltIn, Problem
 from dpbm_ros.problems.regularizer import make_regularizer
-from dpbm_ros.problems.settings import ProblemSettings, RegularizerSettings
+from dpbm_ros.problems.settings import FROM_PYTHON, ProblemSettings, RegularizerSettings
 
 LOSSES: dict[str, type[BuiltIn]] = {
     "logistic": Classification,
@@ -55,12 +55,17 @@ def make_cost(
     settings = problem.regularizers.get(name, problem.regularizer)
     about = (shard.schema, Columns.of(shard)) if shard else ("", Columns())
     loss: Loss
-    if shard and problem.loss in LOSSES:
+    if problem.loss == FROM_PYTHON and not problem.factory:
+        raise InputError(
+            f"problem.loss is {FROM_PYTHON}, which stands for a loss that was given to "
+            "dpbm_ros.simulate or dpbm_ros.attach. Here, name it as file.py:factory."
+        )
+    if shard and problem.loss in LOSSES and not problem.factory:
         loss = _built_in(problem, shard)
     else:
         features, labels = (shard.features, shard.labels) if shard else (None, None)
         robot = Robot(name, index, len(robots), problem.options, features, labels)
-        loss = custom = CustomLoss.load(problem.loss, robot)
+        loss = custom = CustomLoss.load(problem.loss, robot, problem.factory)
         if custom.regularizer is not None:
             if settings != RegularizerSettings():
                 raise InputError(

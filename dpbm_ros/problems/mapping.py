@@ -61,6 +61,10 @@ class LandmarkMap(BuiltIn):
     def simulated(self, robots: Sequence[str], seed: int) -> Shards:
         return survey(robots, len(self.names), seed)[0]
 
+    def live_rows(self, rows: Matrix) -> tuple[Matrix, Vector]:
+        positions, names = super().live_rows(rows)
+        return positions, np.array(list(map(self._place_of, names.tolist())), float)
+
     def live_sighting(self, name: str, x: float, y: float) -> tuple[Matrix, Vector]:
         position = np.array([[x, y]])
         if scaling := self.scaling(Columns(), 2):

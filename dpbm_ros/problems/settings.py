@@ -1,8 +1,13 @@
 """The `problem` section of the fleet file."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
+
+from dpbm_ros.errors import InputError
+
+Factory = Callable[[Any], Any]  # from a Robot to its loss
+FROM_PYTHON = "python"  # `problem.loss`, if the loss has no name by which to import it
 
 
 @dataclass(frozen=True)
@@ -54,10 +59,28 @@ class DataSettings:
 class ProblemSettings:
     """Each robot's cost f + h."""
 
-    loss: str  # a built-in name, pkg.module:factory or /absolute/file.py:factory
+    loss: str  # a built-in name, pkg.module:factory, /absolute/file.py:factory or FROM_PYTHON
     options: Mapping[str, Any] = field(default_factory=dict)
     regularizer: RegularizerSettings = RegularizerSettings()
     regularizers: Mapping[str, RegularizerSettings] = field(default_factory=dict)  # by robot
     data: DataSettings = DataSettings()
     weights: Literal["robots", "samples"] = "robots"  # what counts the same in F
     start: tuple[float, ...] | None = None  # the first x
+    # Given in Python, and used in place of what `loss` names. No file holds it.
+    factory: Factory | None = field(default=None, compare=False)
+
+
+def is_loss(value: object) -> bool:
+    """Whether the value is a user's loss, ready made or as a factory."""
+    return callable(value) or hasattr(value, "evaluate")
+
+
+def as_factory(loss: Any) -> Factory:
+    """A class or function as it is, and for a ready object a function that returns it."""
+    if not is_loss(loss):
+        raise InputError(
+            "a loss must be a class or function that takes a Robot, or an object with "
+            f"evaluate(x), not {type(loss).__name__}"
+        )
+    is_ready = hasattr(loss, "evaluate") and not isinstance(loss, type)
+    return (lambda _: loss) if is_ready else loss

@@ -1,6 +1,7 @@
 """From a fleet file and its overrides to a Config."""
 
 import os
+import sys
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -17,13 +18,19 @@ from dpbm_ros.config.file.tree import parse_tree
 from dpbm_ros.config.file.values import read_section, read_setting
 from dpbm_ros.config.settings import Config
 from dpbm_ros.errors import InputError
+from dpbm_ros.problems.settings import FROM_PYTHON, as_factory, is_loss
 
 
-def load_config(source: str | Path | Mapping[str, Any], overrides: Overrides = ()) -> Config:
+def load_config(
+    source: str | Path | Mapping[str, Any],
+    overrides: Overrides = (),
+    defaults: Mapping[str, Any] | None = None,
+) -> Config:
     """The checked settings of a fleet file, or of a mapping with the same content.
 
     Overrides are `section.key=value` strings, or a mapping of dotted keys to values. A path is
-    relative to the file that gives it, and otherwise to the working directory.
+    relative to the file that gives it, and otherwise to the working directory. `problem.loss` may
+    be a Python object. `defaults` replace the usual ones, by keys such as `run.seed`.
     """
     if isinstance(source, Mapping):
         origins, folder, tree = Origins("fleet"), Path(), source
@@ -32,9 +39,18 @@ def load_config(source: str | Path | Mapping[str, Any], overrides: Overrides = (
         origins, folder = Origins(str(source)), path.parent
         tree = _read_tree(path, origins)
     tree = dict(overridden(tree, overrides, origins))
+    for key, default in (defaults or {}).items():
+        section, name = key.split(".")
+        if isinstance(given := tree.get(section) or {}, Mapping):
+            tree[section] = {name: default, **given}
+    factory = None
+    if isinstance(problem := tree.get("problem"), Mapping) and is_loss(problem.get("loss")):
+        factory = as_factory(problem["loss"])
+        tree["problem"] = {**problem, "loss": _import_path(problem["loss"])}
     try:
         _check_version(tree.pop("version", VERSION))
         config = read_section(Config, {"fleet": None, "problem": None, **tree})
+        config = replace(config, problem=replace(config.problem, factory=factory))
         config = _with_dependent_defaults(config, tree)
         check(config)
     except SettingError as error:
@@ -62,6 +78,13 @@ def _read_tree(path: Path, origins: Origins) -> Mapping[str, Any]:
             f"{origins.source}: the file {found}. A fleet file has the sections fleet and problem."
         )
     return tree
+
+
+def _import_path(loss: object) -> str:
+    """The name by which another process would find this class or function, if there is one."""
+    module, name = (str(getattr(loss, part, "")) for part in ("__module__", "__qualname__"))
+    is_importable = module != "__main__" and getattr(sys.modules.get(module), name, None) is loss
+    return f"{module}:{name}" if is_importable else FROM_PYTHON
 
 
 def _check_version(version: Any) -> None:

@@ -10,6 +10,7 @@ from dpbm_ros.config.file.scalars import as_switch
 from dpbm_ros.config.graph import TOPOLOGIES
 from dpbm_ros.notices import listed
 from dpbm_ros.problems.catalog import LOSSES
+from dpbm_ros.problems.settings import FROM_PYTHON
 
 _ROS_NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 _OTHER_NODES = ("monitor", "recorder", "player")
@@ -79,7 +80,7 @@ def topology(word: str, key: Key) -> str:
 
 def loss(name: str, key: Key) -> str:
     where, _, factory = name.rpartition(":")
-    if where and factory.isidentifier():
+    if name == FROM_PYTHON or (where and factory.isidentifier()):
         return name
     return one_of(LOSSES, "pkg.module:factory", "file.py:factory")(name, key)
 
