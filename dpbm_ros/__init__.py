@@ -3,9 +3,9 @@
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from dpbm_ros.api import InputError, Result, Robot, simulate
+    from dpbm_ros.api import InputError, Result, Robot, attach, simulate
 
-__all__ = ["InputError", "Result", "Robot", "simulate"]
+__all__ = ["InputError", "Result", "Robot", "attach", "simulate"]
 
 
 def __getattr__(name: str) -> Any:

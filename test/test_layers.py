@@ -10,7 +10,7 @@ from support import ROOT
 
 LAYERS = [
     *("errors", "notices", "rosbag", "core", "problems", "config", "protocol", "agent", "monitor"),
-    *("sim", "analysis", "api", "__init__", "ros", "cli", "__main__"),
+    *("sim", "analysis", "ros", "api", "__init__", "cli", "__main__"),
 ]
 SOURCES = sorted((ROOT / "dpbm_ros").rglob("*.py"))
 OPTIONAL = {"jinja2", "lz4", "matplotlib", "mcap", "rich", "rosbags", "zstandard"}

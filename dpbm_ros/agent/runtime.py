@@ -2,9 +2,13 @@
 
 import secrets
 import time
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from dpbm_ros.agent.agent import Agent
+from dpbm_ros.agent.answer import Snapshot
 from dpbm_ros.agent.checkpoint import Checkpoint
 from dpbm_ros.agent.divergence import is_diverging
 from dpbm_ros.agent.options import AgentOptions
@@ -14,8 +18,11 @@ from dpbm_ros.config.costs import Shards, robot_cost
 from dpbm_ros.config.file import to_document
 from dpbm_ros.config.graph import Graph
 from dpbm_ros.config.settings import AlgorithmSettings, Config
+from dpbm_ros.core.contracts import Loss
 from dpbm_ros.errors import InputError
 from dpbm_ros.notices import Notices
+from dpbm_ros.problems.catalog import problem_of
+from dpbm_ros.problems.settings import Factory
 from dpbm_ros.protocol.fingerprint import fingerprints
 from dpbm_ros.protocol.messages import Iterate, State
 from dpbm_ros.protocol.wire import ID_BITS
@@ -24,17 +31,31 @@ CHECKPOINT_INTERVAL = 1.0  # seconds: little is lost in a crash, and a flash dis
 
 
 class RobotRuntime:
-    """Outlives a reset, which starts a new Agent. `wait` is as in AgentOptions."""
+    """Outlives a reset, which starts a new Agent. `wait` is as in AgentOptions.
+
+    With `keep_rows`, it holds on to the rows of its file, which `replace_loss` needs.
+    """
 
     def __init__(
-        self, config: Config, graph: Graph, index: int, shards: Shards, wait: float = 0.0
+        self,
+        config: Config,
+        graph: Graph,
+        index: int,
+        shards: Shards,
+        wait: float = 0.0,
+        keep_rows: bool = False,
     ) -> None:
         self.config, self.graph, self.index = config, graph, index
         self.name = graph.names[index]
         self.notices = Notices()
         self._options = AgentOptions.of(config, graph, self.name, wait)
         self._cost, self._steps = robot_cost(config, index, shards), config.algorithm
+        self._problem = problem_of(config.problem)
+        self._shards = shards if keep_rows else {}
         self._fitted = 0  # the version of the window that the cost is made from
+        self._has_own_loss = False  # whether it has ever been replaced
+        self._is_replaced = False  # whether it is newer than the agent's state
+        self._snapshot: Snapshot | None = None
         self.window = (
             SampleWindow(config.problem, shards[self.name]) if config.problem.data.live else None
         )
@@ -71,7 +92,41 @@ class RobotRuntime:
         """One period, on the samples as they stand."""
         if self.agent.state.is_active:
             self._fit_samples()
+            self._is_replaced = False
         return self.agent.tick(self.now)
+
+    def survey(self) -> None:
+        """Renew `fleet`, which costs too much for every tick of a robot in a large fleet."""
+        self.fleet = self.agent.fleet(self.now)
+        is_empty = self.window and not len(self.window.shard().labels)
+        if is_empty and np.array_equal(self.agent.x, self._start):
+            # A live fleet that has had no sample yet settles where it began, which is no answer.
+            self.fleet = self.fleet._replace(complete=False)
+
+    def snapshot(self) -> Snapshot:
+        """The robot as it stands: the same object as last time, unless something has changed."""
+        agent, last = self.agent, self._snapshot
+        state = State.RUNNING if self._is_replaced and agent.state == State.SETTLED else agent.state
+        if state != State.SETTLED and self.fleet.complete:
+            self.fleet = self.fleet._replace(complete=False)
+        standing = state, self.fleet.complete, self.fleet.missing
+        new = Snapshot(*standing, agent.updates, agent.x, agent.cost, self._problem)
+        self._snapshot = last if last and last.x is new.x and last.stands_as(new) else new
+        return self._snapshot
+
+    def replace_loss(self, factory: Factory) -> None:
+        """Go on with another loss, also after a failure. An InputError changes nothing."""
+        config = replace(self.config, problem=replace(self.config.problem, factory=factory))
+        shards = {self.name: self.window.shard()} if self.window else self._shards
+        cost = robot_cost(config, self.index, shards)
+        if (shape := _shape(cost.loss)) != (before := _shape(self._cost.loss)):
+            raise InputError(f"the new loss of {self.name} must keep its {before}, not {shape}")
+        self.config, self._cost = config, cost
+        self._has_own_loss = self._is_replaced = True
+        if self.failure:
+            self._boot()
+        else:
+            self.agent.change_cost(cost)
 
     def change_steps(self, settings: AlgorithmSettings) -> None:
         """Go on with another step size and α, also after a reset."""
@@ -130,7 +185,15 @@ class RobotRuntime:
         # What differs from the fleet file is a revision in this boot too, so that replay knows.
         if self._steps != self.config.algorithm:
             self.agent.change_steps(self._steps)
-        if self._fitted:
+        if self._fitted or self._has_own_loss:
             self.agent.change_cost(self._cost)
         self.statuses = StatusSchedule(self.agent, to_document(self.config))
         self._booted = time.monotonic()
+        if not resume:
+            self._start = self.agent.x
+        self.survey()
+
+
+def _shape(loss: Loss) -> str:
+    variables = getattr(loss, "variables", None)
+    return f"variables {dict(variables)}" if variables else f"dimension {loss.dimension}"

@@ -14,11 +14,12 @@ from dpbm_ros.cli.options import (
     add_local,
     add_out,
     add_parent,
-    config_from,
     needing_ros,
 )
 from dpbm_ros.cli.signals import GoOn
 from dpbm_ros.cli.terminal import exit_code, print_summary
+from dpbm_ros.config.file import load_config
+from dpbm_ros.problems.settings import FROM_PYTHON
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -35,7 +36,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 def main(arguments: Namespace) -> int:
     local: Path | None = arguments.local
     go_on = GoOn(arguments.parent)
-    config = config_from(arguments)
+    # It never evaluates a loss, and attached robots need not name theirs in the file.
+    config = load_config(arguments.fleet, arguments.set, {"problem.loss": FROM_PYTHON})
     with needing_ros():
         from dpbm_ros.ros.local.plan import planned_shards
         from dpbm_ros.ros.session import Session

@@ -1,4 +1,4 @@
-"""One robot's node: it converts, calls its Agent and publishes."""
+"""One robot on ROS: it converts, calls its Agent and publishes."""
 
 from collections.abc import Callable
 from functools import partial
@@ -7,63 +7,99 @@ from rclpy.context import Context
 from std_msgs.msg import Float64MultiArray, String
 from std_srvs.srv import Trigger
 
+from dpbm_ros.agent.answer import AnswerSchedule, Snapshot
 from dpbm_ros.agent.runtime import RobotRuntime
 from dpbm_ros.config.settings import Config
 from dpbm_ros.protocol.messages import Cost, Iterate, Probe, Status
-from dpbm_ros.protocol.wire import RefusedError
+from dpbm_ros.protocol.wire import RefusedError, payload_bytes
 from dpbm_ros.ros import qos
 from dpbm_ros.ros.conversion import to_ros, vector_to_ros
 from dpbm_ros.ros.diagnostics import Diagnostics
+from dpbm_ros.ros.host import Host, log
 from dpbm_ros.ros.local.testbed import Testbed
-from dpbm_ros.ros.parameters import declare_settings
-from dpbm_ros.ros.samples import subscribe_to_samples
+from dpbm_ros.ros.namespaces import NamespaceCheck
+from dpbm_ros.ros.pacing import UpdateTimer
+from dpbm_ros.ros.parameters import declare_frame, declare_settings
+from dpbm_ros.ros.samples import SampleFeed, subscribe_to_samples
+from dpbm_ros.ros.sensor import Sensor
 from dpbm_ros.ros.session import FleetNode
-from dpbm_ros.ros.topics import Mailbox, advertise, topic_of
+from dpbm_ros.ros.topics import topic_of
 
 CHORES_PERIOD = 0.25  # seconds, at most
-CLOCK_PATIENCE = 3.0
 
 
-class AgentNode(FleetNode):
-    """Updates follow the node's clock. Heartbeats and ages follow the steady clock."""
+class RobotDriver:
+    """Runs a robot on a node: an AgentNode, or a user's, on which it is a guest.
 
-    def __init__(self, robot: RobotRuntime, testbed: Testbed | None, context: Context) -> None:
-        super().__init__(robot.name, robot.config, context)
-        self.robot, self._testbed, self._was_stopped = robot, testbed, False
+    `on_change` is told each new snapshot. `frame` gives the frame of sightings, if it is asked.
+    """
+
+    def __init__(
+        self,
+        host: Host,
+        robot: RobotRuntime,
+        frame: Callable[[], str],
+        testbed: Testbed | None = None,
+        on_change: Callable[[Snapshot], None] = lambda _: None,
+    ) -> None:
+        self.robot, self._host, self._testbed, self._on_change = robot, host, testbed, on_change
+        self.snapshot, self._was_stopped = robot.snapshot(), False
         name, names, recorded = robot.name, robot.graph.names, robot.config.run.record
-        size = robot.agent.most_bytes
-        sending, receiving = qos.for_sending(size, recorded), qos.for_receiving(size)
-        self._iterates = advertise(self, Float64MultiArray, topic_of(Iterate, name), sending)
-        self._costs = advertise(self, Float64MultiArray, topic_of(Cost, name), sending)
-        self._statuses = advertise(self, String, topic_of(Status, name), qos.LATCHED)
-        self._estimates = advertise(self, Float64MultiArray, f"{name}/estimate", qos.PLAIN)
-        self._diagnostics = Diagnostics(self)
-        self._probes = Mailbox(self, Probe, "", receiving, self._refuse)
+        self._guest = "" if isinstance(host.node, AgentNode) else name
+        size = payload_bytes(robot.agent.message()._replace(extras={}))
+        sending = qos.for_sending(size, recorded, largest=robot.agent.most_bytes)
+        receiving = qos.for_receiving(size, largest=robot.agent.most_bytes)
+        numbers = partial(host.advertise, Float64MultiArray)
+        self._iterates = numbers(topic_of(Iterate, name), sending)
+        self._costs = numbers(topic_of(Cost, name), qos.for_sending(0, recorded))
+        self._estimates = numbers(f"{name}/estimate", qos.PLAIN)
+        self._statuses = host.advertise(String, topic_of(Status, name), qos.LATCHED)
+        self._answers = host.advertise(String, f"{name}/answer", qos.LATCHED)
+        self._answer_schedule = AnswerSchedule()
+        self._diagnostics = Diagnostics(host.node, self._guest, host.advertise)
+        self._namespaces = NamespaceCheck(host, robot.config.fleet, name, robot.notices)
+        self._probes = host.mailbox(Probe, "", qos.for_receiving(size), self._refuse)
         self._neighbours = {
-            j: Mailbox(self, Iterate, names[j], receiving, self._refuse)
+            j: host.mailbox(Iterate, names[j], receiving, self._refuse)
             for j in robot.graph.neighbours(robot.index)
         }
-        if robot.window:
-            subscribe_to_samples(self, robot, robot.window)
+        self._samples: Sensor | SampleFeed | None = None
+        if robot.window and robot.config.problem.data.topic:
+            self._samples = Sensor(host, robot, robot.window)
+        elif robot.window:
+            self._samples = subscribe_to_samples(host, robot, robot.window, frame)
         self._offer("pause", lambda: robot.agent.pause())
         self._offer("resume", lambda: robot.agent.resume())
         self._offer("reset", partial(robot.restart, afresh=True))
-        self._timer = self.create_timer(1.0, self._tick)
-        self._clock_seen, self._clock_moved_at = -1, 0.0
-        declare_settings(self, robot.config, self._apply)
-        self.every(min(CHORES_PERIOD, robot.heartbeat_interval / 2), self._do_chores)
+        self._timer = UpdateTimer(host, self._tick, robot.notices)
+        self.apply(robot.config)
+        host.every(min(CHORES_PERIOD, robot.heartbeat_interval / 2), self._do_chores)
+
+    def apply(self, config: Config) -> None:
+        """Go on at this rate, and with these steps."""
+        self.robot.change_steps(config.algorithm)
+        self._timer.start((self._testbed.slowdown if self._testbed else 1.0) / config.run.rate_hz)
 
     def keep_alive(self) -> None:
         """Repeat the last message if the executor is held up. For another thread to call."""
         if not self._was_stopped:
             self._publish(self.robot.agent.repeat(self.robot.now))
 
-    def close(self) -> None:
-        self.robot.save(last=True)
+    def publish_answer(self) -> None:
+        """Take a snapshot, and pass it on if it is news."""
+        before, self.snapshot = self.snapshot, self.robot.snapshot()
+        if self.snapshot is not before:
+            self._on_change(self.snapshot)
+        if text := self._answer_schedule.due(self.snapshot, self._stamp):
+            self._answers.publish(String(data=text))
+
+    def _stamp(self) -> float:
+        return float(self._host.node.get_clock().now().nanoseconds / 1e9)
 
     def _tick(self) -> None:
         if self._listen() and (not self._testbed or self._testbed.started):
             self._publish(self.robot.tick())
+            self.publish_answer()
             if self.robot.failure:
                 self._publish_status()
 
@@ -72,11 +108,23 @@ class AgentNode(FleetNode):
         if self._listen():
             self._publish(robot.agent.heartbeat(robot.now))
             self._publish_status()
-            self._diagnostics.report_robot(robot.agent, robot.now)
-            self._watch_clock()
+            robot.survey()
+            self.publish_answer()
+            self._diagnostics.report_robot(robot.agent, robot.fleet, self._troubles(), robot.now)
+            self._timer.check()
             robot.save()
-        self.log(robot.notices)
-        self.log(robot.agent.notices)
+        for notices in (robot.notices, robot.agent.notices):
+            log(self._host.node, notices, f"{self._guest}: " if self._guest else "")
+
+    def _troubles(self) -> list[str]:
+        """Look over the ROS graph, and say what keeps the robot from its fleet or its samples."""
+        links = self.robot.agent.health().links.values()
+        hears_nobody = bool(links) and not any(link.received for link in links)
+        self._namespaces.update(hears_nobody, self.robot.now)
+        if self._samples:
+            self._samples.check()
+        troubles = self._namespaces.finding, self._samples.trouble if self._samples else ""
+        return list(filter(None, troubles))
 
     def _listen(self) -> bool:
         """Take in what has arrived, and say whether the robot is alive."""
@@ -111,29 +159,30 @@ class AgentNode(FleetNode):
         if status := self.robot.statuses.due(self.robot.now):
             self._statuses.publish(to_ros(status))
 
-    def _watch_clock(self) -> None:
-        seen, now = self.get_clock().now().nanoseconds, self.robot.now
-        if seen != self._clock_seen:
-            self._clock_seen, self._clock_moved_at = seen, now
-        elif now - self._clock_moved_at > CLOCK_PATIENCE:
-            self._clock_moved_at = now + 10 * CLOCK_PATIENCE
-            self.robot.notices.warn("no updates: use_sim_time is set, but /clock does not advance")
-
-    def _apply(self, config: Config) -> None:
-        self.robot.change_steps(config.algorithm)
-        slowdown = self._testbed.slowdown if self._testbed else 1.0
-        self._timer.timer_period_ns = int(1e9 * slowdown / config.run.rate_hz)
-        self._timer.reset()
-
     def _offer(self, name: str, action: Callable[[], None]) -> None:
-        def serve(_: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        def serve(response: Trigger.Response) -> None:
             action()
+            self.publish_answer()
             agent = self.robot.agent
             response.success = not agent.failure
             response.message = agent.failure or agent.state.word
-            return response
 
-        self.create_service(Trigger, f"~/{name}", serve)
+        home = self._host.topic(self._guest) if self._guest else "~"
+        self._host.offer(f"{home}/{name}", serve)
 
     def _refuse(self, sender: str, error: RefusedError) -> None:
         self.robot.agent.refuse(sender, str(error))
+
+
+class AgentNode(FleetNode):
+    """The node of `dpbm agent`: one robot, with its settings as parameters."""
+
+    def __init__(self, robot: RobotRuntime, testbed: Testbed | None, context: Context) -> None:
+        super().__init__(robot.name, robot.config, context)
+        name = robot.config.fleet.name
+        host = Host(self, name if name.startswith("/") else self.get_namespace())
+        self.driver = RobotDriver(host, robot, partial(declare_frame, self), testbed)
+        declare_settings(self, robot.config, self.driver.apply)
+
+    def close(self) -> None:
+        self.driver.robot.save(last=True)

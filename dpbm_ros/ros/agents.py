@@ -1,8 +1,6 @@
 """A process that serves one robot, or several."""
 
-import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -12,6 +10,7 @@ from dpbm_ros.config.graph import Graph
 from dpbm_ros.config.settings import Config
 from dpbm_ros.ros.agent_node import AgentNode
 from dpbm_ros.ros.local.testbed import Testbed
+from dpbm_ros.ros.pacing import keeping_alive
 from dpbm_ros.ros.recorder import RecorderNode
 from dpbm_ros.ros.session import Session
 
@@ -36,7 +35,7 @@ def serve_robots(
         nodes.append(session.add(partial(AgentNode, robot, testbed)))
         if not go_on():
             return
-    with _keeping_alive(nodes):
+    with keeping_alive([node.driver.keep_alive for node in nodes], robots[0].heartbeat_interval):
         session.spin_while(go_on)
 
 
@@ -46,22 +45,3 @@ def record_robots(session: Session, robots: Sequence[RobotRuntime], folder: Path
     heard = {j for robot in robots for j in (robot.index, *graph.neighbours(robot.index))}
     names = [graph.names[j] for j in sorted(heard)]
     session.add(partial(RecorderNode, f"{robots[0].name}_recorder", config, names, folder))
-
-
-@contextmanager
-def _keeping_alive(nodes: Sequence[AgentNode]) -> Iterator[None]:
-    """Send heartbeats from a thread, so that a slow update is not taken for a death."""
-    done = threading.Event()
-
-    def beat() -> None:
-        while not done.wait(nodes[0].robot.heartbeat_interval / 2):
-            for node in nodes:
-                node.keep_alive()
-
-    thread = threading.Thread(target=beat, daemon=True)
-    thread.start()
-    try:
-        yield
-    finally:
-        done.set()
-        thread.join()

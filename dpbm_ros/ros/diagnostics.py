@@ -1,16 +1,20 @@
 """The health of a robot, its links and the fleet, for /diagnostics."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
+from rclpy.publisher import Publisher
+from rclpy.qos import QoSProfile
 
 from dpbm_ros.agent.agent import Agent
+from dpbm_ros.agent.census import FleetView
 from dpbm_ros.monitor.verdict import Phase, Standing
+from dpbm_ros.notices import listed
 from dpbm_ros.protocol.messages import LinkState, State, VerdictStatus
-from dpbm_ros.ros import qos
-from dpbm_ros.ros.topics import advertise
+from dpbm_ros.ros import qos, topics
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 STATE_LEVELS = {State.WAITING: WARN, State.PAUSED: WARN, State.FAILED: ERROR, State.DIVERGED: ERROR}
@@ -29,15 +33,23 @@ class Entry(NamedTuple):
 
 
 class Diagnostics:
-    """Rates are measured between two reports."""
+    """Rates are measured between two reports. A `guest` is a robot on a user's node."""
 
-    def __init__(self, node: Node) -> None:
-        self._node = node
-        self._publisher = advertise(node, DiagnosticArray, "/diagnostics", qos.PLAIN)
+    def __init__(
+        self,
+        node: Node,
+        guest: str = "",
+        advertise: Callable[[type, str, QoSProfile], Publisher] | None = None,
+    ) -> None:
+        self._node, self._guest = node, guest
+        advertise = advertise or partial(topics.advertise, node)
+        self._publisher = advertise(DiagnosticArray, "/diagnostics", qos.PLAIN)
         self._reported_at, self._elapsed = 0.0, 0.0
         self._counts: dict[str, int] = {}
 
-    def report_robot(self, agent: Agent, now: float) -> None:
+    def report_robot(
+        self, agent: Agent, fleet: FleetView, troubles: Sequence[str], now: float
+    ) -> None:
         """Publish the robot and each of its links, if that is due."""
         if not self._is_due(now, resting=agent.state.is_at_rest):
             return
@@ -48,10 +60,15 @@ class Diagnostics:
             "step_size": health.progress.step_size,
             "residual": health.residual,
             "samples": health.samples,
+            "complete": fleet.complete,
             **{f"refused: {cause}": count for cause, count in health.refused.items()},
         }
-        summary = health.failure or health.state.word
-        entries = [Entry("", STATE_LEVELS.get(agent.state, OK), summary, values)]
+        if fleet.missing:
+            troubles = [f"lacks {listed(fleet.missing)}", *troubles]
+        summary = health.failure or "; ".join([health.state.word, *troubles])
+        entries = [
+            Entry("", STATE_LEVELS.get(agent.state, WARN if troubles else OK), summary, values)
+        ]
         for name, link in health.links.items():
             values = {
                 "age_s": link.age,
@@ -96,7 +113,12 @@ class Diagnostics:
             KeyValue(key=key, value=f"{value:.4g}" if isinstance(value, float) else str(value))
             for key, value in values.items()
         ]
+        suffix = f": {self._guest}{suffix}" if self._guest else suffix
         name = f"{node.get_namespace().rstrip('/')}/{node.get_name()}{suffix}".lstrip("/")
         return DiagnosticStatus(
-            level=level, name=name, message=summary, hardware_id=node.get_name(), values=pairs
+            level=level,
+            name=name,
+            message=summary,
+            hardware_id=self._guest or node.get_name(),
+            values=pairs,
         )

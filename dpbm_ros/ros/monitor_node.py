@@ -94,7 +94,7 @@ class MonitorNode(FleetNode):
         """The monitor has no data, and learns from a robot how large its iterates are."""
         if size > qos.LARGE and robot not in self._large:
             self._large.add(robot)
-            name, profile = self.monitor.roster.graph.names[robot], qos.for_receiving(size)
+            name, profile = self.monitor.roster.graph.names[robot], qos.for_receiving(0, size)
             self.destroy_subscription(self._mailboxes[robot, Iterate].subscription)
             self._mailboxes[robot, Iterate] = Mailbox(
                 self, Iterate, name, profile, self.monitor.refusals.add

@@ -13,6 +13,7 @@ from dpbm_ros.config.methods import METHODS
 from dpbm_ros.config.settings import Config
 from dpbm_ros.errors import InputError
 
+DEFAULT_FRAME = "map"
 # Each parameter is the setting of its name in this section of the fleet file.
 PARAMETERS = {
     "rate_hz": ("run", "Updates each second."),
@@ -46,7 +47,7 @@ def declare_frame(node: Node) -> str:
     """The frame in which landmarks are mapped."""
     words = "The frame, shared by all robots, of sightings and markers."
     descriptor = ParameterDescriptor(description=words, read_only=True, dynamic_typing=True)
-    return str(node.declare_parameter("frame_id", "map", descriptor).value)
+    return str(node.declare_parameter("frame_id", DEFAULT_FRAME, descriptor).value)
 
 
 def _value(config: Config, name: str) -> Any:

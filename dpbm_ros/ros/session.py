@@ -1,6 +1,5 @@
 """rclpy from start to clean end."""
 
-import logging
 import re
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
@@ -18,6 +17,7 @@ from rclpy.subscription import Subscription
 from dpbm_ros.config.settings import Config
 from dpbm_ros.errors import InputError
 from dpbm_ros.notices import Notices
+from dpbm_ros.ros.host import log
 
 AnyNode = TypeVar("AnyNode", bound="FleetNode")
 
@@ -48,14 +48,7 @@ class FleetNode(Node):
 
     def log(self, notices: Notices) -> None:
         """Pass notices on to the ROS log."""
-        for level, text in notices.drain():
-            # rclpy refuses two severities from one line of code.
-            if level >= logging.ERROR:
-                self.get_logger().error(text)
-            elif level >= logging.WARNING:
-                self.get_logger().warning(text)
-            else:
-                self.get_logger().info(text)
+        log(self, notices)
 
     def close(self) -> None:
         """Save what must outlive the node."""

@@ -100,8 +100,9 @@ class Mailbox(RawMailbox):
         robot: str,
         qos: QoSProfile,
         refuse: Callable[[str, RefusedError], None],
+        prefix: str = "",
     ) -> None:
-        super().__init__(node, ros_type(kind), topic_of(kind, robot), qos, raw=False)
+        super().__init__(node, ros_type(kind), prefix + topic_of(kind, robot), qos, raw=False)
         self._kind, self._sender, self._refuse = kind, robot or "the monitor", refuse
 
     def messages(self) -> Iterator[tuple[Any, int]]:

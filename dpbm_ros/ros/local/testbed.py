@@ -28,30 +28,30 @@ class Testbed:
         self._stops = [stop for stop in config.network.stops if stop.robot == name]
         self._held: list[tuple[float, int, int, Iterate]] = []
         self._order = count()
-        self._start = time.time() + START_PATIENCE
+        self._start = time.monotonic() + START_PATIENCE
 
     @property
     def started(self) -> bool:
         """Whether the run is on."""
-        return time.time() >= self._start
+        return time.monotonic() >= self._start
 
     @property
     def stopped(self) -> bool:
         """Whether the robot is to play dead."""
-        now = time.time() - self._start
+        now = time.monotonic() - self._start
         return any(stop.at <= now < (stop.restart or math.inf) for stop in self._stops)
 
     def start(self) -> None:
         """Start the run, unless it is on."""
-        self._start = min(self._start, time.time())
+        self._start = min(self._start, time.monotonic())
 
     def hold(self, sender: int, iterate: Iterate, arrival: int) -> None:
         """Take a message that DDS delivered at this time, in Unix nanoseconds."""
-        sent = arrival / 1e9
+        sent = time.monotonic() - max(time.time_ns() - arrival, 0) / 1e9
         if (delay := self._channels[sender].transit(sent - self._start)) is not None:
             heapq.heappush(self._held, (sent + delay, next(self._order), sender, iterate))
 
     def release(self) -> Iterator[tuple[int, Iterate]]:
         """The messages whose delay is over, with their senders."""
-        while self._held and self._held[0][0] <= time.time():
+        while self._held and self._held[0][0] <= time.monotonic():
             yield heapq.heappop(self._held)[2:]

@@ -1,0 +1,75 @@
+"""A robot's answer as its other nodes get it, and when it is worth sending."""
+
+import json
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from dpbm_ros.core.contracts import Vector
+from dpbm_ros.problems.catalog import LocalCost
+from dpbm_ros.problems.problem import Answer, Problem
+from dpbm_ros.protocol.messages import State
+
+FORMAT = 1
+INTERVAL = 0.1  # seconds between messages while only x moves. `estimate` has every update
+CPU_SHARE = 0.02  # of a core, at most, for writing a large x as text
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """A robot at one moment. It never changes, so any thread may read it."""
+
+    state: State
+    complete: bool  # whether it is settled together with the whole fleet
+    missing: tuple[str, ...]  # the robots to which no chain of working links leads
+    updates: int
+    x: Vector
+    cost: LocalCost
+    problem: Problem
+
+    @property
+    def has_started(self) -> bool:
+        """Whether it has done more than wait."""
+        return bool(self.updates) or self.state != State.WAITING
+
+    def answer(self) -> Answer:
+        """x by name, in the user's own units."""
+        return self.problem.answer(self.x, self.cost.columns)
+
+    def stands_as(self, other: "Snapshot") -> bool:
+        """Whether the two are equal, but perhaps for x."""
+        standing = self.state, self.complete, self.missing
+        return standing == (other.state, other.complete, other.missing)
+
+
+class AnswerSchedule:
+    """Sends each change, as often as its cost allows. Trust is withdrawn at once."""
+
+    def __init__(self) -> None:
+        self._sent: Snapshot | None = None
+        self._sent_at, self._cost = -math.inf, 0.0
+
+    def due(self, snapshot: Snapshot, stamp: Callable[[], float]) -> str | None:
+        """The JSON to publish now, if any."""
+        now = time.monotonic()
+        if snapshot is self._sent or now - self._sent_at < self._pause_before(snapshot):
+            return None
+        started = time.thread_time()
+        document = {
+            "format": FORMAT,
+            "stamp": stamp(),
+            "state": snapshot.state.word,
+            "complete": snapshot.complete,
+            "missing": snapshot.missing,
+            "answer": snapshot.answer(),
+        }
+        text = json.dumps(document, separators=(",", ":"))
+        self._sent, self._sent_at, self._cost = snapshot, now, time.thread_time() - started
+        return text
+
+    def _pause_before(self, snapshot: Snapshot) -> float:
+        sent = self._sent
+        if not sent or (sent.complete and not snapshot.complete):
+            return 0.0
+        return max(self._cost / CPU_SHARE, INTERVAL if snapshot.stands_as(sent) else 0.0)
