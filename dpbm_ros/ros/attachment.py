@@ -75,8 +75,8 @@ class Attachment:
             self._news.trigger()
 
     def _tell(self) -> None:
-        snapshot = self._driver.snapshot
         for callback, told in list(self._callbacks.items()):
+            snapshot = self._driver.snapshot
             if snapshot.has_started and snapshot is not told and not self._host.is_closed:
                 self._callbacks[callback] = snapshot
                 callback(snapshot.answer())
