@@ -1,0 +1,132 @@
+"""One end of a link, as in core.metric.links, with ⊕ and ⊖ the loss's retraction and difference:
+
+    a ← x_j ⊕ (1 − ρ) (a ⊖ x_j),    y ← y − ρ (y + u_ji)       before the step
+    u_ij = y + K (x⁺ ⊖ a)                                      after it, and sent with x⁺
+
+K is the mean over the two ends of inner + c · outer. No c suits every graph: a stiff link resists
+the bending of the whole map, and a soft one is slow to close a loop through several robots.
+"""
+
+import math
+
+import numpy as np
+from scipy import sparse
+
+from dpbm_ros.core.contracts import Rows, Vector
+from dpbm_ros.core.manifold.contracts import ManifoldLoss
+from dpbm_ros.core.manifold.exchange import StiffnessExchange
+from dpbm_ros.core.manifold.matrices import factor, spread
+from dpbm_ros.core.method import LinkMessage, Neighbour
+from dpbm_ros.core.variables import Variables
+
+FACTOR = "stiffness/factor"  # the section of a message with the c that its end asks for
+FACTORS = 1e-7, 3.0  # the range of c: any softer, and rounding in `inner` would outweigh it
+FACTOR_CHANGE = 4.0  # at most, in one balancing
+
+
+class ManifoldLink:
+    """It adds yᵀ(z ⊖ a) + ‖z ⊖ a‖²_K / 2 to the robot's subproblem."""
+
+    def __init__(self, loss: ManifoldLoss) -> None:
+        self.variables: Variables = {}
+        self.exchange = StiffnessExchange(loss.freedom)
+        self.matrix = sparse.csr_matrix((0, 0))  # K
+        self.rows = self.places = self.steps = np.empty(0, np.int64)  # in the robot's x and step
+        self._loss, self._width = loss, loss.dimension // len(loss.variables)
+        self._anchor = self._multiplier = np.empty(0)
+        self._asked = self._factor = 1.0
+        self._sources: tuple[object, object, float] = None, None, 0.0
+        self._window: tuple[Vector, Vector] | None = None  # a and y at the last balancing
+        self._heard = np.empty(0, bool)  # whether the other end has yet spoken of each variable
+
+    def cover(self, variables: Variables, rows: Rows, x: Vector) -> None:
+        """Act on these variables, which have these rows in the robot's x."""
+        freedom = self._loss.freedom
+        self.rows, self.places, self.steps = rows, spread(rows, self._width), spread(rows, freedom)
+        if variables != self.variables:
+            moved = _rows_in(variables, self.variables)
+            old, new = np.flatnonzero(moved >= 0), moved[moved >= 0]
+            anchor, multiplier = x[self.places], np.zeros(self.steps.size)
+            anchor[spread(new, self._width)] = self._anchor[spread(old, self._width)]
+            multiplier[spread(new, freedom)] = self._multiplier[spread(old, freedom)]
+            heard = np.zeros(len(rows), bool)
+            heard[new] = self._heard[old]
+            self._anchor, self._multiplier, self._heard = anchor, multiplier, heard
+            self.exchange.move(spread(moved, freedom), self.steps.size)
+            self._window = None
+        self.variables = variables
+
+    def told(self, neighbour: Neighbour) -> tuple[Rows, Vector, Vector]:
+        """Which of the link's variables a message is on, and its x and dual on those."""
+        theirs, freedom = neighbour.variables or {}, self._loss.freedom
+        dual = np.empty(0) if neighbour.dual is None else neighbour.dual
+        if (neighbour.x.size, dual.size) != (len(theirs) * self._width, len(theirs) * freedom):
+            theirs = {}
+        elif theirs == self.variables:
+            return np.arange(len(theirs)), neighbour.x, dual
+        rows = _rows_in(self.variables, theirs)
+        known = np.flatnonzero(rows >= 0)
+        return rows[known], neighbour.x[spread(known, self._width)], dual[spread(known, freedom)]
+
+    def advance(self, neighbour: Neighbour, x: Vector, share: float) -> None:
+        """Take in a message, with ρ = `share`. A variable's first is taken whole."""
+        loss, (rows, theirs, dual) = self._loss, self.told(neighbour)
+        places, steps = spread(rows, self._width), spread(rows, loss.freedom)
+        kept = np.repeat((1 - share) * self._heard[rows], loss.freedom)
+        self._heard[rows] = True
+        anchor = np.where(np.repeat(self._heard, self._width), self._anchor, x[self.places])
+        anchor[places] = loss.retract(theirs, kept * loss.difference(anchor[places], theirs))
+        multiplier = self._multiplier.copy()
+        multiplier[steps] = kept * multiplier[steps] - (1 - kept) * dual
+        self._anchor, self._multiplier = anchor, multiplier
+        if len(rows) == len(self.variables) == len(neighbour.variables or ()):
+            self.exchange.receive(neighbour.extras, len(rows))
+        asked = next(iter(neighbour.extras.get(FACTOR, ())), self._asked)
+        self._factor = math.sqrt(self._asked * np.clip(asked, *FACTORS))
+
+    def balance(self) -> None:
+        """Ask for the c at which y and a would have moved equally far since the last call.
+
+        This is ADMM's residual balancing, in terms that delay does not bias.
+        """
+        if self._window:
+            moved = self._loss.difference(self._anchor, self._window[0])
+            change = self._multiplier - self._window[1]
+            primal, dual = change @ factor(self.matrix).solve(change), moved @ (self.matrix @ moved)
+            if primal > 0 and dual > 0:
+                ratio = np.clip(math.sqrt(primal / dual), 1 / FACTOR_CHANGE, FACTOR_CHANGE)
+                self._asked = float(np.clip(self._factor * ratio, *FACTORS))
+        self._window = (self._anchor, self._multiplier) if self.exchange.own else None
+
+    def reshape(self) -> bool:
+        """Bring K up to date, and say whether it has changed."""
+        own = self.exchange.own
+        assert own
+        theirs = self.exchange.theirs or own
+        if (
+            own is self._sources[0]
+            and theirs is self._sources[1]
+            and self._factor == self._sources[2]
+        ):
+            return False
+        self._sources = own, theirs, self._factor
+        total = own.inner + theirs.inner + self._factor * (own.outer + theirs.outer)
+        self.matrix = (total / 2).tocsr()
+        return True
+
+    def force(self, x: Vector) -> tuple[Vector, float]:
+        """u_ij at the robot's x, and ‖x ⊖ a‖²_K."""
+        stretch = self._loss.difference(x[self.places], self._anchor)
+        pull = self.matrix @ stretch
+        return self._multiplier + pull, float(stretch @ pull)
+
+    def message(self, x: Vector, dual: Vector, extras: dict[str, Vector]) -> LinkMessage:
+        """What the other end is told."""
+        extras = {**extras, **self.exchange.sections(), FACTOR: np.array([self._asked])}
+        return LinkMessage(self.variables, x[self.places], dual, extras)
+
+
+def _rows_in(variables: Variables, names: Variables) -> Rows:
+    """The row of each name among the variables, or −1."""
+    rows = dict(zip(variables, range(len(variables)), strict=True))
+    return np.array([rows.get(name, -1) for name in names], np.int64)
