@@ -25,6 +25,11 @@ def common(mine: Variables, theirs: Variables) -> Variables:
     return {name: mine[name] for name in sorted(mine) if theirs.get(name) == mine[name]}
 
 
+def union(holdings: Iterable[Variables]) -> Variables:
+    """All that any of these hold, in the order in which they first appear."""
+    return {name: size for variables in holdings for name, size in variables.items()}
+
+
 def places(variables: Variables, names: Iterable[str]) -> Rows:
     """Where the numbers of these names lie in a vector of the variables."""
     ends = dict(zip(variables, accumulate(variables.values()), strict=True))

@@ -11,6 +11,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from dpbm_ros.core.contracts import Loss, Matrix, Vector
+from dpbm_ros.core.variables import RESERVED, Variables, by_name
 from dpbm_ros.errors import InputError
 from dpbm_ros.problems.columns import Columns
 from dpbm_ros.problems.data import Kind, Shard, load_shards, prepare_rows
@@ -36,6 +37,11 @@ class Problem:
 
     def __init__(self, settings: ProblemSettings) -> None:
         self.settings = settings
+
+    @classmethod
+    def names_variables(cls, settings: ProblemSettings) -> bool:
+        """Whether the settings alone show that each robot holds variables of its own."""
+        return False
 
     @property
     def labels(self) -> Kind:
@@ -65,6 +71,20 @@ class Problem:
     def fit(self, x: Vector, shards: Shards) -> dict[str, float]:
         """How well x explains all rows, in measures that a user would judge by."""
         return {}
+
+    def named_answer(self, values: Mapping[str, Vector], columns: Columns) -> Answer:
+        """As `answer`, from the values of any named variables."""
+        return {n: value.tolist() for n, value in values.items() if not n.startswith(RESERVED)}
+
+    def named_fit(self, values: Mapping[str, Vector], shards: Shards) -> dict[str, float]:
+        """As `fit`, from the values of the whole fleet's named variables."""
+        return {}
+
+    def answer_of(self, x: Vector, variables: Variables | None, columns: Columns) -> Answer:
+        """The answer in an x that holds these variables, or is dense."""
+        if variables is None:
+            return self.answer(x, columns)
+        return self.named_answer(by_name(variables, x), columns)
 
     def picture(self, answer: Answer, shards: Shards, seed: int) -> Picture | None:
         """The answer, over the samples of those robots whose data are at hand."""
