@@ -54,6 +54,8 @@ def save_result(result: Result, folder: Path, notes: Sequence[str] = ()) -> None
     write_json(folder / "result.json", _document(result, notes))
     if result.answer:
         write_text(folder / "answer.csv", as_csv(row._asdict() for row in answer_rows(result)))
+    for name, text in result.outputs.files.items():
+        write_text(folder / name, text)
     write_text(folder / "metrics.csv", _metrics_table(result))
     if result.settings:
         write_text(folder / "fleet.yaml", to_yaml(load_config(result.settings)))
@@ -103,6 +105,7 @@ def _document(result: Result, notes: Sequence[str]) -> dict[str, Any]:
         "findings": findings_document(result.history),
         "answer": result.answer,
         "fit": result.fit,
+        **result.outputs.document,
         "x": result.x,
         "robots": {name: robot._asdict() for name, robot in result.robots.items()},
     }

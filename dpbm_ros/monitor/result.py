@@ -10,7 +10,7 @@ from dpbm_ros.core.contracts import Matrix, Vector
 from dpbm_ros.monitor.history import History
 from dpbm_ros.problems.columns import Columns
 from dpbm_ros.problems.picture import Picture
-from dpbm_ros.problems.problem import Answer
+from dpbm_ros.problems.problem import Answer, Outputs
 from dpbm_ros.protocol.messages import Metrics, Status
 
 
@@ -63,6 +63,7 @@ class Result:
     components: Sequence[str] = ()  # the names of the numbers in each of its lists, if any
     fit: Mapping[str, float] = field(default_factory=dict)  # wherever the data were at hand
     picture: Picture | None = None
+    outputs: Outputs = field(default_factory=Outputs)
     notes: Sequence[str] = ()  # caveats about the answer
 
     @property

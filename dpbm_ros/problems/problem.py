@@ -6,7 +6,7 @@ A new built-in loss is a subclass of `BuiltIn`, and a line in `catalog.LOSSES`.
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from dpbm_ros.problems.settings import ProblemSettings
 
 Answer = dict[str, float | list[float]]  # by name, in the user's own units
 Shards = Mapping[str, Shard]  # by robot
+Values = Mapping[str, Vector]  # of named variables, the reserved ones too
 
 
 class Obstacle(NamedTuple):
@@ -29,11 +30,22 @@ class Obstacle(NamedTuple):
     remedy: str
 
 
+class Outputs(NamedTuple):
+    """What a problem adds to a run's output folder."""
+
+    files: Mapping[str, str] = {}  # their text, by name
+    document: Mapping[str, Any] = {}  # further keys of result.json
+    notes: Sequence[str] = ()
+    pictures: Sequence[Picture] = ()  # in the report, in place of the answer's own
+
+
 class Problem:
     """A user's own loss, of which little is known. Built-in problems override what they know."""
 
     live_topic: ClassVar[str] = "samples"  # below a robot's name
     components: ClassVar[tuple[str, ...]] = ()  # of each list in the answer, if they have names
+    fixed: ClassVar[Mapping[str, object]] = {}  # settings that can have one value only, by key
+    solves_itself: ClassVar[bool] = False  # `own_optimum` takes the place of the central solve
 
     def __init__(self, settings: ProblemSettings) -> None:
         self.settings = settings
@@ -67,6 +79,18 @@ class Problem:
     def answer(self, x: Vector, columns: Columns) -> Answer:
         """x by name. Empty if the columns do not tell its units."""
         return {"x": x.tolist()}
+
+    def components_of(self, answer: Answer) -> tuple[str, ...]:
+        """The names of the numbers in each of its lists, if they have any."""
+        return self.components
+
+    def own_optimum(self, shards: Shards, values: Values) -> tuple[Values, float] | None:
+        """x* and F*, given the fleet's last x."""
+        return None
+
+    def outputs(self, values: Values, robots: Mapping[str, Values], shards: Shards) -> Outputs:
+        """Further results, from the fleet's variables, each robot's, and any data at hand."""
+        return Outputs()
 
     def fit(self, x: Vector, shards: Shards) -> dict[str, float]:
         """How well x explains all rows, in measures that a user would judge by."""
@@ -111,6 +135,10 @@ class BuiltIn(Problem, ABC):
     @abstractmethod
     def loss(self, shard: Shard) -> Loss:
         """The mean loss on one robot's rows."""
+
+    def loss_of(self, shard: Shard, index: int, robots: int) -> Loss:
+        """The loss of the robot with this index, in a fleet of so many."""
+        return self.loss(shard)
 
     @property
     def delta(self) -> float:

@@ -55,6 +55,7 @@ def render_report(result: Result, notes: Sequence[str] = ()) -> str:
         entry_count=count_rows(result),
         fit=describe_fit(result),
         picture=draw_picture(result.picture) if result.picture else None,
+        pictures=list(filter(None, map(draw_picture, result.outputs.pictures))),
         charts=draw_charts(result),
         graph=diagrams.draw_graph(summary, len(names)) if summary.links else None,
         timeline=diagrams.draw_timeline(summary, len(names)) if summary.robots else None,
