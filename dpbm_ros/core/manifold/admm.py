@@ -42,6 +42,8 @@ class ManifoldAdmm:
         for name, link in self._links.items():
             link.advance(neighbours[name], x, min(RELAXATION_PER_PACE * pace, RELAXATION))
         step = model.step(x, self._links)
+        if step.length < 1:
+            self._distrust()
         self._gap.observe(step.value, step.unrest, pace, neighbours)
         messages = {
             name: link.message(step.x, step.duals[name], self._gap.sections)
@@ -72,8 +74,7 @@ class ManifoldAdmm:
             apart[link.steps] = loss.difference(theirs, x[link.places])
             disagreement += float(apart @ (model.hessian @ apart))
             spread = max(spread, float(np.abs(apart).max()))
-        rounding = loss.resolution(x) ** 2 * model.hessian.diagonal().sum()
-        return Residual(self._gap.relative(disagreement, rounding), spread)
+        return Residual(self._gap.relative(disagreement, model.rounding), spread)
 
     @property
     def most_extras(self) -> int:
@@ -164,6 +165,12 @@ class ManifoldAdmm:
             for name, stiffness in self._model.loss.link_stiffness(x, shared).items():
                 self._links[name].exchange.offer(stiffness)
         return self._model
+
+    def _distrust(self) -> None:
+        """The model has failed, so the next update takes a new one and stiffer links."""
+        self._model = None
+        for link in self._links.values():
+            link.stiffen()
 
     def _start_over(self) -> None:
         """Keep x and the links. The early surrogates are for a robot that has neither."""

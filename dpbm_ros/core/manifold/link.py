@@ -20,7 +20,8 @@ from dpbm_ros.core.method import LinkMessage, Neighbour
 from dpbm_ros.core.variables import Variables
 
 FACTOR = "stiffness/factor"  # the section of a message with the c that its end asks for
-FACTORS = 1e-7, 3.0  # the range of c: any softer, and rounding in `inner` would outweigh it
+FACTORS = 1e-7, 1e4  # the range of c. Any softer, and rounding in `inner` would outweigh it
+STIFFENING = 2.0  # of c, after each step that had to be shortened
 FACTOR_CHANGE = 4.0  # at most, in one balancing
 
 
@@ -34,7 +35,7 @@ class ManifoldLink:
         self.rows = self.places = self.steps = np.empty(0, np.int64)  # in the robot's x and step
         self._loss, self._width = loss, loss.dimension // len(loss.variables)
         self._anchor = self._multiplier = np.empty(0)
-        self._asked = self._factor = 1.0
+        self._asked = self.factor = 1.0  # c: as this end would have it, and as it is
         self._sources: tuple[object, object, float] = None, None, 0.0
         self._window: tuple[Vector, Vector] | None = None  # a and y at the last balancing
         self._heard = np.empty(0, bool)  # whether the other end has yet spoken of each variable
@@ -82,7 +83,7 @@ class ManifoldLink:
         if len(rows) == len(self.variables) == len(neighbour.variables or ()):
             self.exchange.receive(neighbour.extras, len(rows))
         asked = next(iter(neighbour.extras.get(FACTOR, ())), self._asked)
-        self._factor = math.sqrt(self._asked * np.clip(asked, *FACTORS))
+        self.factor = math.sqrt(self._asked * np.clip(asked, *FACTORS))
 
     def balance(self) -> None:
         """Ask for the c at which y and a would have moved equally far since the last call.
@@ -95,8 +96,12 @@ class ManifoldLink:
             primal, dual = change @ factor(self.matrix).solve(change), moved @ (self.matrix @ moved)
             if primal > 0 and dual > 0:
                 ratio = np.clip(math.sqrt(primal / dual), 1 / FACTOR_CHANGE, FACTOR_CHANGE)
-                self._asked = float(np.clip(self._factor * ratio, *FACTORS))
+                self._asked = float(np.clip(self.factor * ratio, *FACTORS))
         self._window = (self._anchor, self._multiplier) if self.exchange.own else None
+
+    def stiffen(self) -> None:
+        """Ask for a larger c. Far from a solution, forces can buckle what soft links hold."""
+        self._asked, self._window = min(self._asked * STIFFENING, FACTORS[1]), None
 
     def reshape(self) -> bool:
         """Bring K up to date, and say whether it has changed."""
@@ -106,11 +111,11 @@ class ManifoldLink:
         if (
             own is self._sources[0]
             and theirs is self._sources[1]
-            and self._factor == self._sources[2]
+            and self.factor == self._sources[2]
         ):
             return False
-        self._sources = own, theirs, self._factor
-        total = own.inner + theirs.inner + self._factor * (own.outer + theirs.outer)
+        self._sources = own, theirs, self.factor
+        total = own.inner + theirs.inner + self.factor * (own.outer + theirs.outer)
         self.matrix = (total / 2).tocsr()
         return True
 

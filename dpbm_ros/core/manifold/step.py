@@ -14,7 +14,6 @@ from dpbm_ros.errors import DivergenceError
 
 RIDGE = 1e-13  # of H's diagonal: it fixes the gauge of a part that no link holds
 SUFFICIENT_DECREASE = 0.1  # Armijo's constant
-ROUNDING = 1e-12  # of f, which the line search forgives
 HALVINGS = 10
 
 
@@ -35,6 +34,7 @@ class Model:
     def __init__(self, loss: ManifoldLoss, x: Vector, stage: int) -> None:
         self.loss = loss.surrogate(x, stage)
         self.hessian = self.loss.hessian(x)
+        self.rounding = loss.resolution(x) ** 2 * self.hessian.diagonal().sum()  # of f near 0
         self._links: tuple[ManifoldLink, ...] | None = None
 
     def step(self, x: Vector, links: Mapping[str, ManifoldLink]) -> Step:
@@ -52,14 +52,17 @@ class Model:
             raise DivergenceError("the poses have left the range of floating-point numbers")
         growth = {name: link.matrix @ step[link.steps] for name, link in links.items()}
         slope, bend = pull @ step, sum(growth[name] @ step[links[name].steps] for name in links)
+        hidden = self.rounding + 2 * np.sqrt(self.rounding * value)
         for halvings in range(HALVINGS + 1):
             length = 0.5**halvings
             trial = self.loss.retract(x, length * step)
             rise = self.loss.value(trial) - value + length * slope + length**2 * bend / 2
-            if rise <= ROUNDING * value - SUFFICIENT_DECREASE * length * decrement:
+            if rise <= hidden - SUFFICIENT_DECREASE * length * decrement:
                 break
         duals = {name: forces[name] + length * growth[name] for name in links}
-        return Step(trial, duals, value, decrement + stretch, length, halvings + 2)
+        # Links that are stiffer than the graph shorten the step, and so hide what is left to gain.
+        unrest = max([1.0, *(link.factor for link in links.values())]) * decrement + stretch
+        return Step(trial, duals, value, unrest, length, halvings + 2)
 
     def _refactor(self, links: tuple[ManifoldLink, ...]) -> None:
         reshaped = [link.reshape() for link in links]
