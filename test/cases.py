@@ -230,7 +230,7 @@ def heard_by(name, methods):
     neighbours = {}
     for other, method in methods.items():
         if other != name:
-            x, duals, *rest = method.shared
+            x, duals, *rest = method.shared[:5]
             dual = None if duals is None else duals.get(name, np.zeros_like(x))
             version = 1, method.progress.updates
             neighbours[other] = Neighbour(1 / len(methods), x, dual, *rest, *version)

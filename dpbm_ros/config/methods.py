@@ -1,14 +1,22 @@
 """The methods that a fleet file can name, each a choice of parts."""
 
 from collections.abc import Callable, Set
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from dpbm_ros.config.graph import Graph
 from dpbm_ros.config.settings import AlgorithmSettings, Config
 from dpbm_ros.core.bundle import MODELS, Model
+from dpbm_ros.core.contracts import Loss, Vector
 from dpbm_ros.core.coupling import ExtraMultipliers, Multipliers, Penalty
 from dpbm_ros.core.dpbm import Dpbm
 from dpbm_ros.core.method import Method, Steps
+from dpbm_ros.core.metric.admm import MetricAdmm
+from dpbm_ros.core.metric.fallback import WithFallback
+from dpbm_ros.core.metric.forms import Form
+from dpbm_ros.core.metric.local import form_of
+from dpbm_ros.core.optimality import OptimalityTest
 from dpbm_ros.core.oracle import Oracle
 from dpbm_ros.problems.catalog import LOSSES, LocalCost
 from dpbm_ros.problems.settings import RegularizerSettings
@@ -39,6 +47,8 @@ class MethodOptions(NamedTuple):
     owned: frozenset[str]  # those of its links that it leads, where one end has to
     seed: tuple[int, ...]  # of its batches
     seeks_feasibility: bool
+    tolerance: float
+    start: tuple[float, ...] | None  # problem.start
 
     @classmethod
     def of(cls, config: Config, graph: Graph, name: str) -> "MethodOptions":
@@ -47,25 +57,58 @@ class MethodOptions(NamedTuple):
         links = tuple(graph.names[j] for j in graph.neighbours(index))
         owned = frozenset(graph.names[j] for j in graph.neighbours(index) if index < j)
         seed = config.run.seed, index
-        return cls(config.algorithm, links, owned, seed, may_hide_constraints(config))
+        hidden, tolerance = may_hide_constraints(config), config.run.tolerance
+        return cls(config.algorithm, links, owned, seed, hidden, tolerance, config.problem.start)
 
 
 def make_method(cost: LocalCost, options: MethodOptions) -> Method:
     """A robot's method, before its first update."""
     settings = options.algorithm
+    if not (form := metric_form(settings, cost.loss)):
+        return _scalar_method(cost, options)
+    preferred = MetricAdmm(form=form, **_common_parts(cost, options))
+    return WithFallback(preferred, lambda: _scalar_method(cost, options))
+
+
+def _scalar_method(cost: LocalCost, options: MethodOptions) -> Method:
+    settings = options.algorithm
     recipe = METHODS[settings.method]
     relaxation = settings.relaxation if recipe.relaxed else 1.0
     return Dpbm(
-        oracle=Oracle(cost.loss, settings.batch_size, options.seed),
-        h=cost.regularizer,
         coupling=recipe.coupling(options.owned, relaxation),
-        links=options.links,
-        steps=steps_of(settings),
         model=MODELS[settings.model] if recipe.bundle else Model(),
         cuts=settings.cuts,
         relaxation=relaxation,
-        seeks_feasibility=options.seeks_feasibility,
+        **_common_parts(cost, options),
     )
+
+
+def _common_parts(cost: LocalCost, options: MethodOptions) -> dict[str, Any]:
+    settings = options.algorithm
+    oracle = Oracle(cost.loss, settings.batch_size, options.seed)
+    tolerance = 0.0 if oracle.stochastic else options.tolerance
+    return {
+        "oracle": oracle,
+        "h": cost.regularizer,
+        "links": options.links,
+        "steps": steps_of(settings),
+        "test": OptimalityTest(METHODS[settings.method].exact, tolerance),
+        "start": start_of(cost.loss, options.start),
+        "seeks_feasibility": options.seeks_feasibility,
+    }
+
+
+def metric_form(settings: AlgorithmSettings, loss: Loss) -> Form | None:
+    """The metric that a robot with this loss uses. All robots of a fleet come to the same."""
+    if settings.metric != "auto":
+        return None if settings.metric == "none" else settings.metric
+    return form_of(loss)
+
+
+def start_of(loss: Loss, given: tuple[float, ...] | None) -> Vector:
+    """The first x: the fleet file's, or the loss's own, or 0."""
+    start = getattr(loss, "start", None) if given is None else given
+    return np.zeros(loss.dimension) if start is None else np.array(start, dtype=float)
 
 
 def may_hide_constraints(config: Config) -> bool:

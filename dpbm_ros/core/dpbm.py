@@ -12,11 +12,16 @@ from dpbm_ros.core.curvature import Secant
 from dpbm_ros.core.estimator import Estimator
 from dpbm_ros.core.method import Estimates, Neighbours, Progress, Residual, Shared, Steps
 from dpbm_ros.core.neighbourhood import LinkVectors, Names, Neighbourhood, rows_of
+from dpbm_ros.core.optimality import OptimalityTest
 from dpbm_ros.core.oracle import Oracle, Point, require_sound
 from dpbm_ros.core.penalty import link_penalties
-from dpbm_ros.core.residual import ResidualMeter
+from dpbm_ros.core.residual import first_order_error, relative_to
 from dpbm_ros.core.step_size import Trial, step_rule
 from dpbm_ros.core.subproblem import solve
+
+# Under a penalty alone, no robot rests until the candidates agree to this many tolerances: enough
+# to show that the constraints meet, without waiting for the slow end of that search.
+CANDIDATE_LENIENCE = 100
 
 
 @dataclass
@@ -34,16 +39,17 @@ class Dpbm:
     steps: Steps
     model: Model
     cuts: int
+    test: OptimalityTest
+    start: Vector
     relaxation: float = 1.0  # the share of each step that is taken
     seeks_feasibility: bool = False
 
     shared: Shared = field(init=False)
-    most_extras = 0
 
     def __post_init__(self) -> None:
-        x = np.zeros(self.oracle.loss.dimension)
+        x = self.start
         duals: dict[str, Vector] | None = {} if self.coupling.exact else None
-        candidate = np.zeros(x.size if self.seeks_feasibility else 0)
+        candidate = x if self.seeks_feasibility else np.empty(0)
         self.restore(Shared(x, duals, Estimates(), candidate), Progress())
         self._is_changed = False
         self._step_rule = step_rule(self.steps.step_size)
@@ -64,13 +70,24 @@ class Dpbm:
         estimates = self._learn(estimates, secant, duals, around)
         candidate = feasibility.advance(state.candidate, around, self.h)
         self._add_cut(bundle, trial, number)
-        self.shared = Shared(trial.point.x, duals, estimates, candidate)
+        extras = self.test.advance(trial.point, self.oracle.loss, self.h, neighbours)
+        self.shared = Shared(trial.point.x, duals, estimates, candidate, extras)
 
     def residual(self, neighbours: Neighbours) -> Residual:
         state, around = self.shared, self._stack(neighbours)
         penalties = link_penalties(self.steps.alpha, state.estimates, around)
-        gradient = self._model()[0].gradient + self.coupling.force(state, around, penalties)
-        return self._meter.measure(state, gradient, self.h, around)
+        here, force = self._model()[0], self.coupling.force(state, around, penalties)
+        spread, slack = feasibility.examine(state, around, self.h)
+        apart = spread if self.coupling.exact else 0.0
+        estimate = first_order_error(state, here.gradient + force, self.h, apart)
+        relative = self.test.measure(here, force, self.h, neighbours, penalties.sum(), estimate)
+        if self.seeks_feasibility and not self.coupling.exact:
+            relative = max(relative, relative_to(state, spread / CANDIDATE_LENIENCE))
+        return Residual(relative, spread, slack)
+
+    @property
+    def most_extras(self) -> int:
+        return self.test.most_extras(self.start.size, len(self.links))
 
     @property
     def progress(self) -> Progress:
@@ -81,11 +98,12 @@ class Dpbm:
         return self.oracle.stochastic
 
     def restore(self, shared: Shared, progress: Progress) -> None:
-        self.shared = shared._replace(extras={})
+        self.shared = shared
         self._updates, self.oracle.calls, self._gamma = progress
         self._cuts: tuple[Point, Bundle] | None = None
         self._is_changed = True  # f or x, since the last step
-        self._forget_steps()
+        self._estimator = Estimator()
+        self.test.forget()
 
     def join(self, neighbours: Neighbours) -> None:
         around = self._stack(neighbours)
@@ -97,6 +115,10 @@ class Dpbm:
     def change_cost(self, loss: Loss, h: Regularizer) -> None:
         self.oracle.loss, self.h = loss, h
         self._cuts, self._is_changed = None, True  # a cut bounds one f only
+        self.test.change_cost()
+
+    def change_fleet(self, links: Names, size: int) -> None:
+        self.links = links
 
     def change_steps(self, steps: Steps) -> None:
         self.steps, self._step_rule = steps, step_rule(steps.step_size)
@@ -120,7 +142,7 @@ class Dpbm:
         is_changed, self._is_changed = self._is_changed, False
         if is_changed and (fresh := self._estimator.recheck(estimates, here, self.oracle)):
             self._step_rule.forget()
-            self._forget_steps(fresh.curvature)
+            self._estimator = Estimator(fresh.curvature)
             return fresh
         return estimates
 
@@ -137,7 +159,6 @@ class Dpbm:
         self, estimates: Estimates, secant: Secant, duals: LinkVectors | None, around: Neighbourhood
     ) -> Estimates:
         """The estimates after this step. Under alpha: auto, the duals' change tunes the penalty."""
-        self._meter.observe(secant)
         change = None
         if self.steps.alpha == "auto":
             links, size = self.links, secant.move.size
@@ -153,6 +174,3 @@ class Dpbm:
     def _on_fresh_batch(self, x: Vector, number: int) -> Point:
         self.oracle.draw(number)
         return require_sound(self.oracle(x))
-
-    def _forget_steps(self, curvature: float = 0.0) -> None:
-        self._estimator, self._meter = Estimator(curvature), ResidualMeter(self.coupling.exact)

@@ -9,7 +9,10 @@ moving. z has no effect on x.
 
 import math
 
+import numpy as np
+
 from dpbm_ros.core.contracts import Matrix, Regularizer, Vector
+from dpbm_ros.core.method import Shared
 from dpbm_ros.core.neighbourhood import Neighbourhood
 from dpbm_ros.core.numerics import norm
 
@@ -27,12 +30,17 @@ def spread(z: Vector, others: Matrix) -> float:
     return norm((others - z).ravel())
 
 
-def examine(z: Vector, around: Neighbourhood, h: Regularizer) -> tuple[float, float]:
+def examine(own: Shared, around: Neighbourhood, h: Regularizer) -> tuple[float, float]:
     """The spread of z, and its slack √(uᵀ(P(z + T u) − z)), with u the way to its neighbours.
 
     The slack squared is what z could gain along u, within its constraints and the horizon. If
     there were a common point, the fleet's gains would add up to its squared disagreement at least.
+    In a fleet that seeks no candidate, both are the distance to the furthest neighbour.
     """
+    if not (z := own.candidate).size:
+        towards = around.x - own.x
+        furthest = math.sqrt(np.einsum("jk,jk->j", towards, towards).max(initial=0.0))
+        return furthest, furthest
     apart, size = spread(z, around.candidates), norm(z)
     if apart <= TOUCHING * size:
         return apart, apart

@@ -52,8 +52,14 @@ class PenaltyTuner:
         net, weights = drift.sum(axis=0), around.weights
         passing = np.einsum("jk,jk->j", up, up).dot(1 / weights)
         moving = weights.sum() * (np.square(own.curvature * factor / 2) * x_drift.dot(x_drift))
-        staying = min(factor * factor * net.dot(net), STAYING_LIMIT * moving) + moving
-        if not (passing and math.isfinite(passing + staying)):
-            return factor
-        factor *= math.exp(ADAPTATION_RATE * (passing - staying) / (passing + staying))
+        imbalance = balance(passing, factor * factor * net.dot(net), moving)
+        factor *= math.exp(ADAPTATION_RATE * imbalance)
         return min(max(factor, LEAST_FACTOR), LARGEST_FACTOR)
+
+
+def balance(passing: float, net: float, moving: float) -> float:
+    """From three squared forces, a number from −1 for a penalty too high to 1 for one too low."""
+    staying = min(net, STAYING_LIMIT * moving) + moving
+    if not (passing and math.isfinite(passing + staying)):
+        return 0.0
+    return float((passing - staying) / (passing + staying))

@@ -65,7 +65,7 @@ class Backtracking:
         for tried in range(MAX_TRIALS):
             trial = attempt(gamma)
             if not trial.point.finite:
-                _require_long_step(start, trial.point)
+                require_long_step(start, trial.point)
                 gamma /= OVERFLOW_CUT
                 continue
             beta = self._measure(start, trial)
@@ -107,7 +107,7 @@ def _first_guess(start: Point) -> float:
     return (abs(start.value) or math.sqrt(slope)) / slope if slope else 1.0
 
 
-def _require_long_step(start: Point, end: Point) -> None:
+def require_long_step(start: Point, end: Point) -> None:
     """A long trial may overflow f. If a very short one does, the loss is broken."""
     move = end.x - start.x
     if move @ move <= SHORT_STEP * (start.x @ start.x):

@@ -52,13 +52,13 @@ class Plain:
         root, lengths = triangle(np.zeros((0, self._matrix.shape[1]))), np.sqrt(weights)[:, None]
         for first in range(0, len(weights), BLOCK_ROWS):
             rows = self._matrix[first : first + BLOCK_ROWS]
-            rows = rows.toarray() if sparse.issparse(rows) else rows
+            rows = rows if isinstance(rows, np.ndarray) else rows.toarray()
             root = triangle(lengths[first : first + BLOCK_ROWS] * rows, root)
         return root
 
     def moments(self, weights: Vector) -> Vector:
-        if sparse.issparse(self._matrix):
-            return self._transposed.power(2) @ weights
+        if not isinstance(self._matrix, np.ndarray):
+            return self._matrix.power(2).T @ weights
         return np.einsum("j,jk,jk->k", weights, self._matrix, self._matrix)
 
 

@@ -13,6 +13,7 @@ from dpbm_ros.problems.features import Plain, store
 # A larger margin counts as this one in the Hessian. On separable classes Newton steps would
 # otherwise drive f to underflow, which looks like a minimum.
 SURE_MARGIN = 30.0
+SAMPLED_ROWS = 100  # enough to tell the variance of a column within a small factor
 
 
 class LinearLoss(ABC):
@@ -47,6 +48,22 @@ class LinearLoss(ABC):
     def curvature_diagonal(self, x: Vector) -> Vector:
         """The Hessian's diagonal."""
         return self._features.moments(self._row_weights(x))
+
+    def flatness(self) -> float:
+        """How many times flatter than its diagonal the Hessian is, where columns lie far from 0.
+
+        Two nearly constant columns, such as a Unix time and the intercept, nearly cancel.
+        """
+        ones = np.full(self.size, 1 / max(self.size, 1))
+        means, moments = self._features.transposed_times(ones), self._features.moments(ones)
+        steady = np.flatnonzero(2 * np.square(means) > moments)
+        if len(steady) < 2:
+            return 1.0
+        rows = self._features.take(np.linspace(0, self.size - 1, SAMPLED_ROWS).astype(int))
+        rows = rows[:, steady] if isinstance(rows, np.ndarray) else rows[:, steady].toarray()
+        variances = (rows - rows[0]).var(axis=0)
+        ratios = np.sort(moments[steady][variances > 0] / variances[variances > 0])
+        return float(ratios[: len(steady) - 1].max(initial=1.0))
 
     def batch(self, rows: Rows) -> Loss:
         """The mean loss over these rows alone."""
@@ -123,8 +140,14 @@ class Huber(LinearLoss):
         self.delta = delta
 
     def _bends(self, predictions: Vector) -> Vector:
-        """The weights of reweighted least squares, whose quadratic lies above ℓ."""
-        return self.delta / np.maximum(np.abs(predictions - self._labels), self.delta)
+        """Beyond δ, ℓ″ is 0. The weight δ / |r| of reweighted least squares stands in for it.
+
+        That lies above ℓ, and is needed only as far as the rows within δ are too few.
+        """
+        sizes = np.abs(predictions - self._labels)
+        beyond = sizes > self.delta
+        share = np.square(np.count_nonzero(beyond) / max(self.size, 1))
+        return np.where(beyond, share * self.delta / np.maximum(sizes, self.delta), 1.0)
 
     def _total(self, predictions: Vector) -> tuple[float, Vector]:
         residuals = np.subtract(predictions, self._labels, out=predictions)

@@ -90,6 +90,13 @@ class ElasticNet:
                 extra = (low + high) / 2 if high < math.inf else max(4 * low, metric.diagonal.min())
         return self.prox(z, 0.0)
 
+    def newton_step(self, metric: Metric, gradient: Vector, x: Vector) -> tuple[Vector, Vector]:
+        """The move to `minimize`'s solution, and the size of h's subgradient along it."""
+        if not (self.l1 or self.l2 or self.box or self.radius < math.inf):
+            return -metric.solve(gradient), np.zeros(len(x))
+        step = self.minimize(metric, gradient, x) - x
+        return step, np.maximum(np.abs(gradient + metric.times(step)), self.l1 * (x != 0))
+
     def _minimize_on_box(
         self, metric: Metric, gradient: Vector, x: Vector, l2: float
     ) -> tuple[Vector, Metric]:

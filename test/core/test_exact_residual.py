@@ -63,7 +63,8 @@ def test_a_start_where_huber_is_flat_is_not_mistaken_for_the_end(method):
 def test_a_solution_that_is_not_unique_is_recognized():
     case = uneven("least_squares", 3, 3)
     case.rows = [(np.column_stack([a, a[:, 0], 0 * y]), y) for a, y in case.rows]
-    assert relative_error(converged(case), least_squares(case)) < 1e-6
+    seen = np.vstack([a for a, _ in case.rows])
+    assert relative_error(converged(case) @ seen.T, seen @ least_squares(case)) < 1e-6
 
 
 @pytest.mark.parametrize(("stretch", "rotated"), [(1e3, True), (1e4, False), (1e6, False)])
@@ -73,9 +74,10 @@ def test_a_direction_that_has_hardly_moved_is_not_converged(stretch, rotated):
     if rotated:
         axes = axes @ np.linalg.qr(np.random.default_rng(0).standard_normal((3, 3)))[0]
     case.rows = [(a @ axes, y + (a @ axes - a) @ x) for a, y in case.rows]
-    simulation = case.simulation(run={"max_updates": 120})
+    simulation = case.simulation(algorithm={"metric": "none"}, run={"max_updates": 120})
     assert simulation.run().status == "max_updates"
     assert relative_error(iterates(simulation), x) > 1e-3
+    assert relative_error(converged(case), x) < 1e-6
 
 
 @pytest.mark.parametrize("algorithm", [{"step_size": 1e-9}, {"alpha": 1e-9}, {"alpha": 1e9}])

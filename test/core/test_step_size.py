@@ -104,7 +104,7 @@ def test_a_fleet_gets_past_trials_that_overflow():
 )
 def test_gamma_is_sound_10000_updates_past_convergence(name, loss, robots):
     case = uneven(loss, robots, 3, {"l1": 0.01})
-    methods = methods_of(case, algorithm={"method": name, "metric": "none"})
+    methods = methods_of(case, algorithm={"method": name, "metric": "none"}, run={"tolerance": 0})
     optimum = case.penalized_optimum(20) if name == "dpbm" else case.optimum()
     gammas = []
     for number in range(1, 10_301):

@@ -3,29 +3,36 @@
 import math
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Protocol, TypeVar
+from typing import Literal, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
 
 from dpbm_ros.core.contracts import Matrix, Vector
+from dpbm_ros.core.numerics import TINY
 
-# A column counts as a combination of earlier ones if it differs from it by less than this share
-# of its length. Unix times that span a second differ from a constant by 1e-10.
-DEPENDENT = 1e-12
-# Added to each column before that test, to make the factor unique. It is well above rounding.
-RIDGE = DEPENDENT / 30
+# Rounding blurs each column by less than this share of its length. Unix times that span a second
+# still differ from a constant by a thousand times more.
+RIDGE = 1e-13
+# A column depends on earlier ones if this many times the ridge makes its pivot half as many larger.
+RIDGE_TEST = 8.0
+CLEAR_PIVOT = 1e-5  # of a column's length: rounding cannot have made a pivot as large as this
 # The curvature that a dependent column gets, as a share of its own. More would hold back an l1
 # penalty, which alone decides along such a direction. Less would leave the links slack there.
 COMPLETION = 1e-4
 PANEL = 16  # columns in each block of a QR factorization
 
+Form: TypeAlias = Literal["full", "diagonal"]
 Self = TypeVar("Self", bound="Metric")
 
 
 class Metric(Protocol):
-    """A matrix M ⪰ 0, which is never changed. `solve` and `excess` need M ≻ 0."""
+    """A matrix M ⪰ 0, which is never changed. `solve` and `condition` need M ≻ 0."""
+
+    @property
+    def form(self) -> Form:
+        """How it is stored."""
 
     @property
     def diagonal(self) -> Vector:
@@ -57,7 +64,13 @@ class Metric(Protocol):
     def restricted(self: Self, kept: NDArray[np.bool_]) -> Self:
         """The rows and columns that are kept."""
 
-    def completed(self: Self) -> Self:
+    def marginal(self: Self, diagonal: Vector) -> Self:
+        """The curvature on the coordinates where `diagonal` is not 0, if the others follow freely.
+
+        That is a Schur complement. It is scaled as M would be to have this diagonal.
+        """
+
+    def completed(self: Self, strength: float = 1.0) -> Self:
         """M, made positive definite by curvature along the directions that have none."""
 
     def excess(self: Self, other: Self) -> tuple[float, float]:
@@ -70,6 +83,7 @@ class Metric(Protocol):
 class Diagonal:
     """A diagonal matrix."""
 
+    form: Form = "diagonal"
     condition = 1.0
 
     def __init__(self, diagonal: Vector) -> None:
@@ -97,8 +111,13 @@ class Diagonal:
     def restricted(self, kept: NDArray[np.bool_]) -> "Diagonal":
         return Diagonal(self.diagonal[kept])
 
-    def completed(self) -> "Diagonal":
-        return self if self.diagonal.all() else self.shifted(_for_empty_columns(self.diagonal))
+    def marginal(self, diagonal: Vector) -> "Diagonal":
+        return Diagonal(diagonal)
+
+    def completed(self, strength: float = 1.0) -> "Diagonal":
+        if self.diagonal.all():
+            return self
+        return self.shifted(strength * _for_empty_columns(self.diagonal))
 
     def excess(self, other: "Diagonal") -> tuple[float, float]:
         seen = (self.diagonal > 0) | (other.diagonal > 0)
@@ -115,6 +134,8 @@ class Full:
 
     M itself is never formed: for a Unix time beside an intercept it is singular in doubles.
     """
+
+    form: Form = "full"
 
     def __init__(self, root: Matrix) -> None:
         self.root = np.asfortranarray(root)
@@ -154,24 +175,45 @@ class Full:
         return Full(root)
 
     def shifted(self, diagonal: Vector) -> "Full":
-        return Full(_stacked(self.root, np.diag(np.sqrt(diagonal))))
+        return Full(_stacked(self.root, np.diag(np.sqrt(diagonal)))) if diagonal.any() else self
 
     def restricted(self, kept: NDArray[np.bool_]) -> "Full":
         if not self._restriction or self._restriction[0] != kept.tobytes():
             self._restriction = kept.tobytes(), Full.of_rows(self.root[:, kept])
         return self._restriction[1]
 
-    def completed(self) -> "Full":
+    def marginal(self, diagonal: Vector) -> "Full":
+        kept, others = diagonal.nonzero()[0], ((diagonal == 0) & (self.diagonal > 0)).nonzero()[0]
+        ridged, dependent = Full.of_rows(self.root[:, [*others, *kept]])._ridged()
+        corner = (ridged.root * ~dependent[:, None])[len(others) :, len(others) :]
+        root = np.zeros_like(self.root)
+        root[np.ix_(kept, kept)] = corner * np.sqrt(diagonal[kept] / self.diagonal[kept])
+        return Full(root)
+
+    def completed(self, strength: float = 1.0) -> "Full":
+        return self._completed if strength == 1 else self._complete(strength)
+
+    @cached_property
+    def _completed(self) -> "Full":
+        return self._complete(1.0)
+
+    def _complete(self, strength: float) -> "Full":
+        (ridged, dependent), diagonal = self._ridged(), self.diagonal
+        missing = COMPLETION * diagonal * dependent + _for_empty_columns(diagonal)
+        return ridged.shifted(strength * missing)
+
+    def _ridged(self) -> tuple["Full", NDArray[np.bool_]]:
+        """M with a ridge that makes R unique, and the columns that depend on earlier ones."""
         diagonal = self.diagonal
-        if (np.square(self.root.diagonal()) > DEPENDENT**2 * diagonal).all():
-            return self
-        ridged = self.shifted(RIDGE**2 * diagonal + _for_empty_columns(diagonal))
-        dependent = np.square(ridged.root.diagonal()) < DEPENDENT**2 * diagonal
-        return ridged.shifted(COMPLETION * diagonal * dependent) if dependent.any() else ridged
+        if (np.square(self.root.diagonal()) > CLEAR_PIVOT**2 * diagonal).all():
+            return Full(self.root), np.zeros(len(diagonal), dtype=bool)
+        ridged = self.shifted(RIDGE**2 * diagonal + TINY * (diagonal == 0))
+        tested = ridged.shifted((RIDGE_TEST * RIDGE) ** 2 * diagonal)
+        return ridged, np.abs(tested.root.diagonal() / ridged.root.diagonal()) > RIDGE_TEST / 2
 
     def excess(self, other: "Full") -> tuple[float, float]:
         lengths = np.maximum(self.diagonal, other.diagonal)
-        ridge = np.where(lengths > 0, DEPENDENT**2 * lengths, 1.0)
+        ridge = np.where(lengths > 0, (RIDGE_TEST * RIDGE) ** 2 * lengths, 1.0)
         mine, theirs = self.shifted(ridge).root, other.shifted(ridge).root
         ratio = lapack.dtrtrs(mine, theirs.T, trans=1)[0]
         values = np.linalg.eigvalsh(ratio.dot(ratio.T))

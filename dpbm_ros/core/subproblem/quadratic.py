@@ -1,7 +1,7 @@
 """The subproblem in a metric: min_z gᵀ(z − x) + ‖z − x‖²_M / 2 + h(z)."""
 
 import math
-from typing import Protocol, runtime_checkable
+from typing import Protocol
 
 from dpbm_ros.core.contracts import Regularizer, Vector
 from dpbm_ros.core.metric.forms import Metric
@@ -11,12 +11,14 @@ MAX_STEPS = 300
 ACCURACY = 1e-4  # the last move, as a share of the whole step
 
 
-@runtime_checkable
 class Structured(Protocol):
     """A regularizer whose prox can be taken in any metric."""
 
     def minimize(self, metric: Metric, gradient: Vector, x: Vector) -> Vector:
         """The subproblem's solution."""
+
+    def newton_step(self, metric: Metric, gradient: Vector, x: Vector) -> tuple[Vector, Vector]:
+        """The move to that solution, and the size of h's subgradient along it."""
 
     def curvature(self, dimension: int) -> Vector:
         """The diagonal Hessian of its smooth part."""

@@ -1,0 +1,63 @@
+"""The distance from the optimum that one Newton step shows, in x and in F.
+
+Both are relative, and that of F is the same in any units and from any origin.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from dpbm_ros.core.contracts import Regularizer, Vector
+from dpbm_ros.core.metric.forms import Metric
+from dpbm_ros.core.numerics import EPSILON, TINY, norm, rounding_distance
+
+# A robot sees the next link only, and the curvature only roughly. These cover the rest of the
+# fleet. The margin on F costs little, as F falls with the square of the distance.
+MARGIN = 2.0
+F_MARGIN = 30.0
+# So that x* may be 0, ‖x‖ counts as at least this share of the shortest step that would double F.
+LEAST_NORM = 1e-4
+LONGEST_PROX = 1e6  # times the shortest Newton step: a user's prox loses digits to a longer one
+
+
+def relative_error(
+    x: Vector,
+    gradient: Vector,
+    value: float,
+    h: Regularizer,
+    curvature: Metric,
+    others: Sequence[Vector],
+    flatness: float = 1.0,
+) -> float:
+    """The larger of ‖x − x*‖ / ‖x‖ and (F − F*) / |F|, beyond rounding, and at most 1.
+
+    `gradient` is ∇f with the links' force, and `value` the size of F. At the optimum x equals each
+    of `others`. Some direction may be `flatness` times flatter than `curvature` shows.
+    """
+    metric = curvature.completed()
+    step, subgradient = _newton_step(x, gradient, h, metric)
+    moves = np.array([flatness * step, *(other - x for other in others)])
+    length = math.sqrt(max(flatness * metric.square(step), *map(metric.square, moves[1:]), 0.0))
+    noise = rounding_distance(curvature.diagonal, metric.condition, x, value)
+    if length <= noise:
+        return 0.0
+    real = 1 - noise / length
+    # At a kink or a bound, F changes with the first power of the distance.
+    linear = (np.abs(moves) - EPSILON * np.abs(x)).clip(0).dot(np.abs(subgradient)).max()
+    gap = real * ((F_MARGIN * length) ** 2 * real / 2 + MARGIN * linear)
+    size = max(norm(x), LEAST_NORM * math.sqrt(2 * value / metric.diagonal.max()), TINY)
+    distance = MARGIN * real * math.sqrt(np.einsum("jk,jk->j", moves, moves).max())
+    return float(max(distance / size, gap / value)) if gap < value and distance < size else 1.0
+
+
+def _newton_step(
+    x: Vector, gradient: Vector, h: Regularizer, metric: Metric
+) -> tuple[Vector, Vector]:
+    """The step with h, and the size of h's subgradient along it."""
+    if own := getattr(h, "newton_step", None):
+        return own(metric, gradient, x)
+    length = min(metric.condition**2 / metric.diagonal.min(), LONGEST_PROX / metric.diagonal.max())
+    ahead = x - length * gradient
+    subgradient = (ahead - h.prox(ahead, length)) / length
+    return -metric.solve(gradient + subgradient), subgradient

@@ -1,0 +1,141 @@
+"""The stopping rule's measure: Newton's estimate of how far x and F are from the optimum.
+
+A step size says nothing of that distance, and a gradient says it only beside the curvature of the
+whole fleet. So the robots pool their curvature under every method. One that has no metric of its
+own starts on that only near the end.
+"""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from dpbm_ros.core.contracts import Loss, Regularizer, Vector
+from dpbm_ros.core.method import Neighbours
+from dpbm_ros.core.metric.exchange import CurvatureExchange
+from dpbm_ros.core.metric.forms import Metric
+from dpbm_ros.core.metric.local import Form, LocalCurvature, form_of, most_numbers
+from dpbm_ros.core.newton import relative_error
+from dpbm_ros.core.oracle import Oracle, Point
+
+POOL, VALUE = "curvature", "objective"  # sections of a message
+NEAR = 1e-3  # a cheaper estimate of the relative error, below which the pooling starts
+RECENT = 20  # x must also have kept still over the last 1/20 of the updates, or up to twice that
+LONGEST_STILL = 25  # updates
+REMEASURE = 1.5  # H is measured again each time that the updates have grown by this factor
+
+
+class OptimalityTest:
+    """If `exact`, robots must agree. Otherwise the optimum is that of the penalized problem."""
+
+    def __init__(self, exact: bool, tolerance: float) -> None:
+        self._exact, self._tolerance = exact, tolerance
+        self._is_started = False
+        self.forget()
+
+    def forget(self) -> None:
+        """x has been replaced."""
+        self._exchange: CurvatureExchange | None = None
+        self._estimate, self._borrowed = 1.0, np.zeros(2)
+        self._past: tuple[Vector, ...] = ()
+        self._penalized: tuple[object, Metric] | None = None
+        self.change_cost()
+
+    def change_cost(self) -> None:
+        """f has been replaced."""
+        self._local: LocalCurvature | None = None
+        self._age = self._measured_at = self._moved_at = 0
+        self._flatness = 1.0
+
+    def advance(
+        self,
+        here: Point,
+        loss: Loss,
+        h: Regularizer,
+        neighbours: Neighbours,
+        links: CurvatureExchange | None = None,
+    ) -> Mapping[str, Vector]:
+        """Take in an update, and return the sections to send. `links` pools for a metric."""
+        self._age += 1
+        if not self._past or self._age - self._moved_at > min(self._age / RECENT, LONGEST_STILL):
+            self._past, self._moved_at = (*self._past[-1:], here.x), self._age
+        form, extras = form_of(loss), {}
+        if self._age == 1 and form == "diagonal":
+            self._flatness = getattr(loss, "flatness", lambda: 1.0)()
+        self._is_started |= bool(self._tolerance) and (
+            self._estimate < max(NEAR, self._tolerance)
+            or any(POOL in neighbour.extras for neighbour in neighbours.values())
+        )
+        if links and (links.offer.metric.form in (form, "full") or not self._is_started):
+            self._exchange, self._own_pool = links, False
+            self._is_enough = links.offer.metric.form in (form, "full")
+        elif self._is_started:
+            extras = self._pool(form, here, loss, h, neighbours)
+        else:
+            return {}
+        self._borrowed = _objective_scale(abs(here.value + h.value(here.x)), neighbours)
+        return {**extras, VALUE: self._borrowed}
+
+    def measure(
+        self,
+        here: Point,
+        force: Vector,
+        h: Regularizer,
+        neighbours: Neighbours,
+        penalty: float = 0.0,
+        estimate: float = 1.0,
+    ) -> float:
+        """The relative error at x, where the links pull with `force` and a total `penalty`.
+
+        Until the curvature is at hand it is the method's own `estimate`, but never the tolerance.
+        """
+        exchange = self._exchange
+        if exchange and self._age:
+            values = [n.extras[VALUE][0] for n in neighbours.values() if _has_value(n.extras)]
+            own = abs(here.value + h.value(here.x)) or self._borrowed[0]
+            others = [*self._past[:1], *(n.x for n in neighbours.values() if self._exact)]
+            metric = exchange.offer.metric if self._exact else self._with_penalty(exchange, penalty)
+            value = (own + sum(map(abs, values))) / (1 + len(values))
+            gradient = here.gradient + force
+            estimate = relative_error(here.x, gradient, value, h, metric, others, self._flatness)
+        self._estimate = estimate
+        is_known = exchange and self._age and self._is_enough and exchange.is_current(neighbours)
+        return estimate if is_known else max(estimate, min(self._tolerance, 1.0))
+
+    def most_extras(self, dimension: int, degree: int, shared: Form | None = None) -> int:
+        """The most numbers that it adds to a message, beside links with a metric of this form."""
+        return 2 + (0 if shared == "full" else most_numbers(None, dimension, degree))
+
+    def _pool(
+        self, form: Form, here: Point, loss: Loss, h: Regularizer, neighbours: Neighbours
+    ) -> dict[str, Vector]:
+        if not self._local or self._age > REMEASURE * self._measured_at:
+            self._local = LocalCurvature(form, Oracle(loss, None, ()), h, here)
+            self._measured_at = self._age
+        if not (self._exchange and self._own_pool):
+            self._exchange = CurvatureExchange(POOL, self._local.total)
+        self._own_pool = self._is_enough = True
+        self._exchange.advance(self._local.total, neighbours)
+        return dict(self._exchange.extras)
+
+    def _with_penalty(self, exchange: CurvatureExchange, penalty: float) -> Metric:
+        """The robot's own H, and as much of the fleet's as its links can pass on."""
+        assert self._local
+        own, pooled = self._local.total, exchange.offer.metric
+        if not self._penalized or self._penalized[0] != (own, pooled, penalty):
+            share = penalty / (penalty + pooled.largest) if penalty else 0.0
+            self._penalized = (own, pooled, penalty), own.mixed(1 - share, [(share, pooled)])
+        return self._penalized[1]
+
+
+def _has_value(extras: Mapping[str, Vector]) -> bool:
+    return len(extras.get(VALUE, ())) == 2
+
+
+def _objective_scale(own: float, neighbours: Neighbours) -> Vector:
+    """|f + h|, and how many links away it was taken: a robot without data takes the nearest's."""
+    offers = [n.extras[VALUE] for n in neighbours.values() if _has_value(n.extras)]
+    offers = [offer for offer in offers if offer[0]]
+    if own or not offers or not math.isfinite(own):
+        return np.array([own if math.isfinite(own) else 0.0, 0.0])
+    return min(offers, key=lambda offer: offer[1]) + np.array([0.0, 1.0])
