@@ -22,6 +22,9 @@ class ManifoldAdmm:
     """A `Method`. It takes no regularizer and no batches, and finds its own steps."""
 
     is_stochastic = False
+    shared: Shared
+    progress: Progress
+    _gap: GapEstimate
 
     def __init__(self, loss: ManifoldLoss) -> None:
         self._loss = loss

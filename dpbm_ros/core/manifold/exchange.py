@@ -20,7 +20,10 @@ ROUND_TRIP = 2  # updates before the other end's answer can have come
 
 
 class StiffnessExchange:
-    """One end. An id is a checksum, so it outlives a restart. 0 stands for none."""
+    """One end. An id is a checksum, so it outlives a restart. 0 stands for none.
+
+    It is held as negative if the matrix is on variables that this end has yet to learn of.
+    """
 
     def __init__(self, freedom: int) -> None:
         self.own: Stiffness | None = None
@@ -37,16 +40,22 @@ class StiffnessExchange:
         self._numbers = {
             p: to_numbers(m, self._freedom) for p, m in zip(PARTS, stiffness, strict=True)
         }
-        self._own_id = 1.0 + zlib.crc32(np.concatenate([*self._numbers.values()]))
+        self._own_id = 1.0 + zlib.crc32(np.concatenate([*self._numbers.values()]).tobytes())
 
-    def receive(self, extras: Mapping[str, Vector], count: int) -> None:
-        """Take in the sections of a message that is on the same `count` variables as this end."""
+    def receive(self, extras: Mapping[str, Vector], places: Rows, size: int) -> bool:
+        """Take in a message, and say whether this end holds the stiffness behind it.
+
+        Its variables' numbers have these places among the `size` of this end.
+        """
         announced, held = _ids(extras)
         self._is_wanted = held != self._own_id
         if announced != self._their_id and all(part in extras for part in PARTS):
-            inner, outer = (from_numbers(extras[part], count, self._freedom) for part in PARTS)
-            if inner is not None and outer is not None:
-                self.theirs, self._their_id = Stiffness(inner, outer), announced
+            count = len(places) // self._freedom
+            parts = [from_numbers(extras[part], count, self._freedom) for part in PARTS]
+            if all(part is not None for part in parts):
+                self.theirs = Stiffness(*(embedded(part, places, size) for part in parts))
+                self._their_id = announced if places.min(initial=0) >= 0 else -announced
+        return announced == abs(self._their_id) != 0
 
     def sections(self) -> dict[str, Vector]:
         """Those of the next message."""
@@ -65,11 +74,11 @@ class StiffnessExchange:
         """Go on with other variables, where the old ones' numbers have these places."""
         if self.theirs:
             self.theirs = Stiffness(*(embedded(part, places, size) for part in self.theirs))
-        self.own, self._their_id = None, 0.0
+        self.own = None
 
 
 def _ids(extras: Mapping[str, Vector]) -> tuple[float, float]:
-    announced, held, *_ = *extras.get(IDS, ()), 0.0, 0.0
+    announced, held, *_ = *extras.get(IDS, np.empty(0)), 0.0, 0.0
     return announced, held
 
 

@@ -70,7 +70,11 @@ class ManifoldLink:
         return rows[known], neighbour.x[spread(known, self._width)], dual[spread(known, freedom)]
 
     def advance(self, neighbour: Neighbour, x: Vector, share: float) -> None:
-        """Take in a message, with ρ = `share`. A variable's first is taken whole."""
+        """Take in a message, with ρ = `share`. A variable's first is taken whole.
+
+        y waits for the other end's stiffness: a force that was made under a far larger K than this
+        end knows of would throw it far off.
+        """
         loss, (rows, theirs, dual) = self._loss, self.told(neighbour)
         places, steps = spread(rows, self._width), spread(rows, loss.freedom)
         kept = np.repeat((1 - share) * self._heard[rows], loss.freedom)
@@ -78,10 +82,9 @@ class ManifoldLink:
         anchor = np.where(np.repeat(self._heard, self._width), self._anchor, x[self.places])
         anchor[places] = loss.retract(theirs, kept * loss.difference(anchor[places], theirs))
         multiplier = self._multiplier.copy()
-        multiplier[steps] = kept * multiplier[steps] - (1 - kept) * dual
+        if self.exchange.receive(neighbour.extras, self._steps_of(neighbour), multiplier.size):
+            multiplier[steps] = kept * multiplier[steps] - (1 - kept) * dual
         self._anchor, self._multiplier = anchor, multiplier
-        if len(rows) == len(self.variables) == len(neighbour.variables or ()):
-            self.exchange.receive(neighbour.extras, len(rows))
         asked = next(iter(neighbour.extras.get(FACTOR, ())), self._asked)
         self.factor = math.sqrt(self._asked * np.clip(asked, *FACTORS))
 
@@ -129,6 +132,13 @@ class ManifoldLink:
         """What the other end is told."""
         extras = {**extras, **self.exchange.sections(), FACTOR: np.array([self._asked])}
         return LinkMessage(self.variables, x[self.places], dual, extras)
+
+    def _steps_of(self, neighbour: Neighbour) -> Rows:
+        """The places in a step on this link of a message's variables, or negative numbers."""
+        theirs = neighbour.variables or {}
+        if theirs == self.variables:
+            return np.arange(self.steps.size)
+        return spread(_rows_in(self.variables, theirs), self._loss.freedom)
 
 
 def _rows_in(variables: Variables, names: Variables) -> Rows:

@@ -43,6 +43,10 @@ class PoseGraph:
         """The matrix with each edge's value at its two ends. Those of repeated edges add up."""
         return sparse.csr_matrix((values, tuple(self.ends.T)), shape=(len(self.names),) * 2)
 
+    def named_ends(self) -> list[list[str]]:
+        """The names of each edge's two poses."""
+        return [[self.names[i], self.names[j]] for i, j in self.ends.tolist()]
+
     def with_edges(self, edges: np.ndarray) -> "PoseGraph":
         """The same poses with these edges alone, given by number or as a mask."""
         return replace(

@@ -14,7 +14,7 @@ from dpbm_ros.core.variables import Variables
 from dpbm_ros.problems.pose_graph import cost, frames, robust
 from dpbm_ros.problems.pose_graph.condense import condense
 from dpbm_ros.problems.pose_graph.frames import Placed
-from dpbm_ros.problems.pose_graph.graph import PoseGraph
+from dpbm_ros.problems.pose_graph.shares import Share
 
 ORIGIN = "/origin"  # no pose has this name: ids are numbers, and tf's frames start with no slash
 SALTS, ROBOTS = 2**16, 2**12  # the ranges of the two lower parts of a frame's number
@@ -36,11 +36,15 @@ class PoseGraphLoss:
 
     lower_bound: float | None = 0.0
     is_convex = False
+    averages = False  # the mean of two poses is no pose
 
     def __init__(
-        self, graph: PoseGraph, robot: int, robots: int, threshold: float | None = None
+        self, share: Share, robot: int, robots: int, threshold: float | None = None
     ) -> None:
-        self.graph = graph = graph.with_poses((ORIGIN, *graph.names))
+        # In the order in which they came, so that neighbours need to learn only the new names.
+        names = [share.graph.names[end] for end in share.graph.ends.ravel().tolist()]
+        graph = share.graph.with_poses(list(dict.fromkeys([ORIGIN, *share.path[:1], *names])))
+        self.share, self.graph = share, graph
         self.group, self.robot, self.threshold = graph.group, robot, threshold
         self.variables: Variables = dict.fromkeys(graph.names, self.group.width + 1)
         self.dimension, self.size = len(graph.names) * (self.group.width + 1), 0
