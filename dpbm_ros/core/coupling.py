@@ -25,6 +25,7 @@ class Pull(NamedTuple):
     force: Vector  # p
     stiffness: float  # L: how fast it changes with x
     duals: Matrix = np.empty((0, 0))  # y_ij as they stand before x moves
+    share: float = 0.0  # s, if the coupling has one
 
 
 class Penalty:
@@ -32,8 +33,8 @@ class Penalty:
 
     exact = False  # whether it has multipliers, and so makes the robots agree
 
-    def pull(self, own: Shared, around: Neighbourhood, penalties: Vector, pace: float) -> Pull:
-        """The pull on an update, at a `pace` of so many exchanges for each update."""
+    def pull(self, own: Shared, around: Neighbourhood, penalties: Vector, share: float) -> Pull:
+        """The pull on an update. Multipliers that can move by a `share` of the way do so."""
         return Pull(self.force(own, around, penalties), float(penalties.sum()))
 
     def duals(
@@ -62,17 +63,16 @@ class Multipliers(Penalty):
     conserved, so a lost message or a restart leaves no lasting error.
 
     This is relaxed ADMM. The share s is 1 unless messages are stale. Then a smaller s damps the
-    oscillation that a steady delay would keep going.
+    oscillation that a steady delay would keep going. `core.damping` may lower it further.
     """
 
     exact = True
 
-    def pull(self, own: Shared, around: Neighbourhood, penalties: Vector, pace: float) -> Pull:
-        share = min(max(SHARE_PER_PACE * pace, LEAST_SHARE), 1.0)
+    def pull(self, own: Shared, around: Neighbourhood, penalties: Vector, share: float) -> Pull:
         duals, apart = _own_duals(own, around), own.x - around.x
         duals = duals + share * (penalties[:, None] * apart - (duals + around.duals) / 2)
         force = duals.sum(axis=0) + (1 - share) * penalties.dot(apart)
-        return Pull(force, (3 - share) * float(penalties.sum()), duals)
+        return Pull(force, (3 - share) * float(penalties.sum()), duals, share)
 
     def duals(
         self, pull: Pull, move: Vector, around: Neighbourhood, penalties: Vector
@@ -94,7 +94,7 @@ class ExtraMultipliers(Penalty):
     def __init__(self, owned: Set[str], relaxation: float) -> None:
         self._owned, self._relaxation = owned, relaxation
 
-    def pull(self, own: Shared, around: Neighbourhood, penalties: Vector, pace: float) -> Pull:
+    def pull(self, own: Shared, around: Neighbourhood, penalties: Vector, share: float) -> Pull:
         penalty = penalties[:, None] * (own.x - around.x)
         duals = _own_duals(own, around) - around.duals  # one of the two is always 0
         is_owned = np.array([name in self._owned for name in around.names], dtype=bool)[:, None]
@@ -106,6 +106,11 @@ class ExtraMultipliers(Penalty):
 
     def counterparts(self, around: Neighbourhood) -> LinkVectors:
         return LinkVectors(around.names, np.zeros_like(around.duals))
+
+
+def share_at(pace: float) -> float:
+    """s, at a pace of so many exchanges for each update."""
+    return min(max(SHARE_PER_PACE * pace, LEAST_SHARE), 1.0)
 
 
 def _own_duals(own: Shared, around: Neighbourhood) -> Matrix:

@@ -7,11 +7,13 @@ import numpy as np
 from dpbm_ros.core import feasibility
 from dpbm_ros.core.bundle import Bundle, Model
 from dpbm_ros.core.contracts import Loss, Regularizer, Vector
-from dpbm_ros.core.coupling import Penalty
+from dpbm_ros.core.coupling import Penalty, share_at
 from dpbm_ros.core.curvature import Secant
+from dpbm_ros.core.damping import REQUEST_SIZE, Damping, slowdown
 from dpbm_ros.core.estimator import Estimator
 from dpbm_ros.core.method import Estimates, Neighbours, Progress, Residual, Shared, Steps
 from dpbm_ros.core.neighbourhood import LinkVectors, Names, Neighbourhood, rows_of
+from dpbm_ros.core.numerics import norm
 from dpbm_ros.core.optimality import OptimalityTest
 from dpbm_ros.core.oracle import Oracle, Point, require_sound
 from dpbm_ros.core.penalty import link_penalties
@@ -61,7 +63,8 @@ class Dpbm:
         here, bundle = self._model()
         estimates = self._calibrate(here, around)
         penalties = link_penalties(self.steps.alpha, estimates, around)
-        pull = self.coupling.pull(state, around, penalties, self._estimator.pace)
+        share = share_at(self._estimator.pace) * slowdown(neighbours)
+        pull = self.coupling.pull(state, around, penalties, share)
         trial = self._step_rule.search(
             lambda gamma: self._solve(bundle, pull.force, gamma), here, pull.stiffness
         )
@@ -71,6 +74,9 @@ class Dpbm:
         candidate = feasibility.advance(state.candidate, around, self.h)
         self._add_cut(bundle, trial, number)
         extras = self.test.advance(trial.point, self.oracle.loss, self.h, neighbours)
+        if pull.share:
+            apart = norm((around.x - state.x).ravel())
+            extras = {**extras, **self._damping.advance(state.x, apart, pull.share, neighbours)}
         self.shared = Shared(trial.point.x, duals, estimates, candidate, extras)
 
     def residual(self, neighbours: Neighbours) -> Residual:
@@ -87,7 +93,7 @@ class Dpbm:
 
     @property
     def most_extras(self) -> int:
-        return self.test.most_extras(self.start.size, len(self.links))
+        return self.test.most_extras(self.start.size, len(self.links)) + REQUEST_SIZE
 
     @property
     def progress(self) -> Progress:
@@ -102,7 +108,7 @@ class Dpbm:
         self._updates, self.oracle.calls, self._gamma = progress
         self._cuts: tuple[Point, Bundle] | None = None
         self._is_changed = True  # f or x, since the last step
-        self._estimator = Estimator()
+        self._estimator, self._damping = Estimator(), Damping()
         self.test.forget()
 
     def join(self, neighbours: Neighbours) -> None:
