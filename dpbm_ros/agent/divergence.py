@@ -13,8 +13,8 @@ from dpbm_ros.errors import LossError
 from dpbm_ros.protocol.codec import split_scales
 from dpbm_ros.protocol.messages import Iterate
 
-# Of f over its value at the start. A sound run stays far below it, and an x within it is too near
-# to loosen the residual. A sound iterate that is refused all the same costs only some updates.
+# Of f's change over its value at the start. A sound run stays far below it, and a sound iterate
+# that is refused all the same costs only some updates.
 MOST_GROWTH = 1e4
 
 
@@ -22,15 +22,15 @@ MOST_GROWTH = 1e4
 def is_diverging(saved: Iterate, loss: Loss, start: Vector) -> bool:
     """True unless its residual shows that it is near a solution, or f that it has not run away.
 
-    A run that came back from afar counts too, as its residual is relative to where it has been.
+    A scalar method's first estimate of the residual is relative to where x has been, so it does not
+    count for a run that is on its way back from afar.
     """
-    size = norm(saved.x)
-    furthest = max(split_scales(saved)[0].largest_norm, size)
-    if not furthest or (saved.header.residual < 1 and size >= LEAST_NORM * furthest):
+    furthest = split_scales(saved)[0].largest_norm
+    is_near = saved.header.residual < 1 and norm(saved.x) >= LEAST_NORM * furthest
+    if is_near or np.array_equal(saved.x, start):
         return False
-    direction = saved.x if size else np.ones(saved.x.size)
     try:
-        first, worst = loss.value(start), loss.value(furthest / norm(direction) * direction)
+        first, last = loss.value(start), loss.value(saved.x)
     except LossError:
         return True
-    return not abs(worst - first) < MOST_GROWTH * abs(first)
+    return not abs(last - first) < MOST_GROWTH * abs(first)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from dpbm_ros.core.contracts import Vector
-from dpbm_ros.core.numerics import ROUNDING, TINY_SQUARE
+from dpbm_ros.core.numerics import ROUNDING, TINY_SQUARE, norm
 from dpbm_ros.core.oracle import Point
 from dpbm_ros.errors import LossError
 
@@ -15,6 +15,7 @@ MAX_TRIALS = 60  # enough to halve γ through all the digits of a double
 PATIENT_TRIALS = 10  # after these, each rejection at least halves γ
 OVERFLOW_CUT = 16  # a trial that overflows measures nothing, so γ falls by a bold fixed factor
 LONE_GROWTH = 0.2  # without neighbours β counts as at least this over γ, so γ grows by degrees
+LONGEST_REACH = 1e6  # of γ ‖∇f‖ over ‖x⁺‖: beyond it, x⁺ has few digits left after the prox
 NOISE = 2 * ROUNDING  # of a difference of two computed numbers, relative to their size
 CLEAR_OF_NOISE = 100  # f − m measures β only if it is this many times its own rounding
 SHORT_STEP = 1e-16  # squared, beside ‖x‖²: no smooth f overflows within 1e-8 of a sound point
@@ -74,6 +75,8 @@ class Backtracking:
                 return trial
             limit = ETA / (beta + stiffness) if stiffness else ETA / max(beta, LONE_GROWTH / gamma)
             self._next = CAUTION * limit
+            if not stiffness and _is_held_back(start, trial):
+                self._next = min(self._next, gamma)
             if gamma <= limit:
                 return trial
             gamma = self._next if tried < PATIENT_TRIALS else min(self._next, gamma / 2)
@@ -99,6 +102,11 @@ class Backtracking:
 def step_rule(step_size: float | str) -> FixedStep | Backtracking:
     """The rule for a `step_size` of the fleet file."""
     return Backtracking() if isinstance(step_size, str) else FixedStep(step_size)
+
+
+def _is_held_back(start: Point, trial: Trial) -> bool:
+    """Whether h undoes nearly all of the step. No curvature may then limit γ, if f is linear."""
+    return trial.gamma * norm(start.gradient) > LONGEST_REACH * norm(trial.point.x)
 
 
 def _first_guess(start: Point) -> float:
