@@ -11,7 +11,7 @@ from dpbm_ros.config.methods import METHODS
 from dpbm_ros.config.settings import Config
 from dpbm_ros.errors import LossError
 from dpbm_ros.monitor.result import Reference, Result
-from dpbm_ros.problems.catalog import LocalCost, objective
+from dpbm_ros.problems.catalog import LocalCost, objective, weighted
 from dpbm_ros.protocol.messages import VerdictStatus
 
 MARGIN = 10.0  # times the tolerance: the robots estimate their gap, and only a clear miss counts
@@ -31,7 +31,7 @@ def guarded(result: Result, config: Config, costs: Sequence[LocalCost]) -> Resul
         return result
     try:
         if not METHODS[config.algorithm.method].exact:
-            own = zip(costs, result.snapshots[-1].iterates, strict=True)
+            own = zip(weighted(costs), result.snapshots[-1].iterates, strict=True)
             excess = fmean(cost.value(x) for cost, x in own) - reference.objective
         elif reference.worst_gaps:
             excess = reference.worst_gaps[-1][1]
@@ -56,7 +56,7 @@ def _allowance(reference: Reference, costs: Sequence[LocalCost], tolerance: floa
     signs = np.random.default_rng(0).choice([-1, 1], (PROBES, len(x)))
     rounding = max(abs(objective(costs, x + ULPS * own * np.spacing(x)) - best) for own in signs)
     size = abs(best)
-    if size <= rounding:  # an exact fit, where only the descent from x = 0 gives F a scale
-        descent = objective(costs, np.zeros_like(x)) - best
+    if size <= rounding:  # an exact fit, where only the descent from the start gives F a scale
+        descent = objective(costs, getattr(costs[0].loss, "start", np.zeros_like(x))) - best
         size = descent if math.isfinite(descent) else 1.0
     return max(MARGIN * tolerance, REFERENCE_ERROR) * size + rounding

@@ -11,7 +11,7 @@ from dpbm_ros.cli.options import add_fleet, config_from, known_robots
 from dpbm_ros.cli.terminal import print_notes, print_rows
 from dpbm_ros.config.costs import Shards, fleet_notes, load_costs, load_samples, robot_cost
 from dpbm_ros.config.graph import Graph
-from dpbm_ros.config.methods import METHODS
+from dpbm_ros.config.methods import METHODS, metric_form
 from dpbm_ros.config.settings import Config
 from dpbm_ros.errors import InputError
 from dpbm_ros.notices import printable
@@ -51,7 +51,9 @@ def _description(config: Config, shards: Shards, costs: Sequence[LocalCost]) -> 
     busiest = graph.names[degrees.index(max(degrees))]
     size = Agent(busiest, costs[0], AgentOptions.of(config, graph, busiest), boot=1).most_bytes
     method = f"{algorithm.method}, alpha {algorithm.alpha}"
-    if METHODS[algorithm.method].bundle:
+    if form := metric_form(algorithm, costs[0].loss):
+        method += f", {form} metric" + " (chosen by auto)" * (algorithm.metric == "auto")
+    elif METHODS[algorithm.method].bundle:
         method += f", {algorithm.model} with {algorithm.cuts} cuts, step {algorithm.step_size}"
     sizes = [len(own.labels) for own in shards.values()] or [cost.loss.size for cost in costs]
     checked = "" if problem.loss in LOSSES else "; gradient and convexity checked"

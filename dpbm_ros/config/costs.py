@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 
-from dpbm_ros.config.methods import METHODS
+from dpbm_ros.config.methods import METHODS, metric_form
 from dpbm_ros.config.settings import Config
 from dpbm_ros.core.bundle import MODELS
+from dpbm_ros.core.contracts import Loss
 from dpbm_ros.errors import InputError
 from dpbm_ros.problems.catalog import LOSSES, LocalCost, make_cost, problem_of
 from dpbm_ros.problems.data.source import blaming
@@ -14,6 +15,11 @@ from dpbm_ros.problems.problem import Shards
 __all__ = ["Shards", "fleet_notes", "load_costs", "load_samples", "notes_of", "robot_cost"]
 
 UNEQUAL = 5  # times as many rows on one robot as on another: more than chance gives a fair split
+# Under metric: full. A matrix is then 16 MB to send, and takes seconds to factor.
+MAX_FULL_DIMENSION = 2000
+# The d × d matrices of a robot with one link: its own, the pooled one and the subproblem's, and for
+# the link the neighbour's and the mean of the two.
+MATRICES = 5
 
 
 def load_samples(config: Config, only: Sequence[str] | None = None) -> Shards:
@@ -50,7 +56,7 @@ def robot_cost(config: Config, index: int, shards: Shards) -> LocalCost:
     robots = config.fleet.robots
     with blaming(config.source):
         cost = make_cost(config.problem, robots, index, shards.get(robots[index]))
-        _require_memory(config, cost.loss.dimension, robots=1)
+        _require_memory(config, cost.loss, robots=1)
     return cost
 
 
@@ -63,7 +69,7 @@ def load_costs(
     costs = [robot_cost(config, 0, shards)]
     if on_one_machine:
         with blaming(config.source):
-            _require_memory(config, costs[0].loss.dimension, len(robots))
+            _require_memory(config, costs[0].loss, len(robots))
     costs += [robot_cost(config, index, shards) for index in range(1, len(robots))]
     for name, cost in zip(robots, costs, strict=True):
         if cost.loss.dimension != costs[0].loss.dimension:
@@ -85,10 +91,18 @@ def _unequal_rows(shards: Shards) -> list[str]:
     ]
 
 
-def _require_memory(config: Config, dimension: int, robots: int) -> None:
-    algorithm = config.algorithm
+def _require_memory(config: Config, loss: Loss, robots: int) -> None:
+    algorithm, dimension = config.algorithm, loss.dimension
+    form = metric_form(algorithm, loss)
+    if form == "full" and dimension > MAX_FULL_DIMENSION:
+        raise InputError(
+            f"algorithm.metric: full takes at most {MAX_FULL_DIMENSION:,} unknowns, and this "
+            f"problem has {dimension:,}. Use auto or diagonal."
+        )
     has_cuts = METHODS[algorithm.method].bundle and MODELS[algorithm.model].history
-    cuts = algorithm.cuts if has_cuts else 0
+    cuts = algorithm.cuts if has_cuts and not form else 0
+    rows = MATRICES * dimension if form == "full" else 0
     what = f"{'a robot' if robots == 1 else f'a fleet of {robots}'} with {dimension:,} unknowns"
     what += f" and {cuts} cuts (algorithm.cuts)" if cuts else ""
-    require_memory(robots * (WORKING_VECTORS + cuts) * dimension, what)
+    what += " and a full metric (algorithm.metric)" if rows else ""
+    require_memory(robots * (WORKING_VECTORS + cuts + rows) * dimension, what)

@@ -18,8 +18,10 @@ from dpbm_ros.core.metric.forms import Form
 from dpbm_ros.core.metric.local import form_of
 from dpbm_ros.core.optimality import OptimalityTest
 from dpbm_ros.core.oracle import Oracle
+from dpbm_ros.core.weighted import SampleWeighted
 from dpbm_ros.problems.catalog import LOSSES, LocalCost
 from dpbm_ros.problems.settings import RegularizerSettings
+from dpbm_ros.problems.weights import scaled
 
 
 class Recipe(NamedTuple):
@@ -48,7 +50,8 @@ class MethodOptions(NamedTuple):
     seed: tuple[int, ...]  # of its batches
     seeks_feasibility: bool
     tolerance: float
-    start: tuple[float, ...] | None  # problem.start
+    weighs_samples: bool
+    fleet_size: int
 
     @classmethod
     def of(cls, config: Config, graph: Graph, name: str) -> "MethodOptions":
@@ -58,11 +61,19 @@ class MethodOptions(NamedTuple):
         owned = frozenset(graph.names[j] for j in graph.neighbours(index) if index < j)
         seed = config.run.seed, index
         hidden, tolerance = may_hide_constraints(config), config.run.tolerance
-        return cls(config.algorithm, links, owned, seed, hidden, tolerance, config.problem.start)
+        weights = config.problem.weights == "samples", len(graph.names)
+        return cls(config.algorithm, links, owned, seed, hidden, tolerance, *weights)
 
 
 def make_method(cost: LocalCost, options: MethodOptions) -> Method:
     """A robot's method, before its first update."""
+    method = _unweighted_method(cost, options)
+    if not options.weighs_samples:
+        return method
+    return SampleWeighted(method, cost.loss, cost.regularizer, scaled, options.fleet_size)
+
+
+def _unweighted_method(cost: LocalCost, options: MethodOptions) -> Method:
     settings = options.algorithm
     if not (form := metric_form(settings, cost.loss)):
         return _scalar_method(cost, options)
@@ -93,7 +104,7 @@ def _common_parts(cost: LocalCost, options: MethodOptions) -> dict[str, Any]:
         "links": options.links,
         "steps": steps_of(settings),
         "test": OptimalityTest(METHODS[settings.method].exact, tolerance),
-        "start": start_of(cost.loss, options.start),
+        "start": start_of(cost.loss),
         "seeks_feasibility": options.seeks_feasibility,
     }
 
@@ -105,10 +116,9 @@ def metric_form(settings: AlgorithmSettings, loss: Loss) -> Form | None:
     return form_of(loss)
 
 
-def start_of(loss: Loss, given: tuple[float, ...] | None) -> Vector:
+def start_of(loss: Loss) -> Vector:
     """The first x: the fleet file's, or the loss's own, or 0."""
-    start = getattr(loss, "start", None) if given is None else given
-    return np.zeros(loss.dimension) if start is None else np.array(start, dtype=float)
+    return np.array(getattr(loss, "start", np.zeros(loss.dimension)))
 
 
 def may_hide_constraints(config: Config) -> bool:

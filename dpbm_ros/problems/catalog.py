@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Sequence
+from statistics import fmean
 from typing import NamedTuple
 
 from dpbm_ros.core.contracts import Loss, Regularizer, Vector
+from dpbm_ros.core.weighted import samples_of
 from dpbm_ros.errors import InputError
 from dpbm_ros.problems.columns import Columns
 from dpbm_ros.problems.custom import CustomLoss, Robot
@@ -15,6 +17,7 @@ from dpbm_ros.problems.memory import WORKING_VECTORS, require_memory
 from dpbm_ros.problems.problem import BuiltIn, Problem
 from dpbm_ros.problems.regularizer import make_regularizer
 from dpbm_ros.problems.settings import FROM_PYTHON, ProblemSettings, RegularizerSettings
+from dpbm_ros.problems.weights import scaled
 
 LOSSES: dict[str, type[BuiltIn]] = {
     "logistic": Classification,
@@ -31,6 +34,7 @@ class LocalCost(NamedTuple):
     regularizer: Regularizer
     schema: str = ""  # what must be the same about the data on every robot
     columns: Columns = Columns()
+    weight: float = 1.0  # in F, beside the other robots'
 
     def value(self, x: Vector) -> float:
         """f(x) + h(x)."""
@@ -39,7 +43,20 @@ class LocalCost(NamedTuple):
 
 def objective(costs: Sequence[LocalCost], x: Vector) -> float:
     """F(x)."""
-    return math.fsum(cost.value(x) for cost in costs) / len(costs)
+    return math.fsum(cost.value(x) for cost in weighted(costs)) / len(costs)
+
+
+def weighted(costs: Sequence[LocalCost]) -> Sequence[LocalCost]:
+    """The costs, scaled so that F is their plain mean."""
+    weights = [cost.weight for cost in costs]
+    if min(weights) == max(weights):
+        return costs
+    mean = fmean(weights)
+    parts = (scaled(cost.loss, cost.regularizer, cost.weight / mean) for cost in costs)
+    return [
+        cost._replace(loss=loss, regularizer=h, weight=1.0)
+        for cost, (loss, h) in zip(costs, parts, strict=True)
+    ]
 
 
 def problem_of(settings: ProblemSettings) -> Problem:
@@ -51,6 +68,16 @@ def make_cost(
     problem: ProblemSettings, robots: Sequence[str], index: int, shard: Shard | None
 ) -> LocalCost:
     """The cost of the robot with this index. Only a user's own loss may have no shard."""
+    cost = _plain_cost(problem, robots, index, shard)
+    if problem.start is not None:
+        start = problem_of(problem).first_x(cost.loss.dimension, cost.columns)
+        vars(cost.loss)["start"] = start
+    return cost._replace(weight=samples_of(cost.loss)) if problem.weights == "samples" else cost
+
+
+def _plain_cost(
+    problem: ProblemSettings, robots: Sequence[str], index: int, shard: Shard | None
+) -> LocalCost:
     name = robots[index]
     settings = problem.regularizers.get(name, problem.regularizer)
     about = (shard.schema, Columns.of(shard)) if shard else ("", Columns())
@@ -65,7 +92,7 @@ def make_cost(
     else:
         features, labels = (shard.features, shard.labels) if shard else (None, None)
         robot = Robot(name, index, len(robots), problem.options, features, labels)
-        loss = custom = CustomLoss.load(problem.loss, robot, problem.factory)
+        loss = custom = CustomLoss.load(problem.loss, robot, problem.factory, problem.start)
         if custom.regularizer is not None:
             if settings != RegularizerSettings():
                 raise InputError(

@@ -27,10 +27,12 @@ def _faults(loss: Loss, h: Regularizer, random: np.random.Generator) -> Iterator
     def at(x: Vector) -> Point:
         return Point(x, *loss.evaluate(x))
 
-    start = at(np.zeros(loss.dimension))
+    start = at(getattr(loss, "start", np.zeros(loss.dimension)))
     if not start.finite:
-        yield "its value or gradient is not finite at x = 0, where robots start"
-    guesses = [random.standard_normal(loss.dimension) * 3.0 ** (1 - k) for k in range(POINTS)]
+        where = "its start" if hasattr(loss, "start") else "x = 0, where robots start"
+        yield f"its value or gradient is not finite at {where}"
+    moves = [random.standard_normal(loss.dimension) * 3.0 ** (1 - k) for k in range(POINTS)]
+    guesses = [start.x + move for move in moves]
     points = [start, *(point for point in map(at, guesses) if point.finite)]
     for point in points[1:] or points:
         yield from _gradient_faults(loss, point, random.standard_normal(loss.dimension))

@@ -7,7 +7,8 @@ import sys
 import traceback
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from numbers import Integral
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,6 +17,10 @@ import numpy as np
 from dpbm_ros.core.contracts import Rows, Vector
 from dpbm_ros.errors import InputError, LossError
 from dpbm_ros.problems.declarations import read_hessian, read_start, read_uses, read_variables
+
+# A user's prox may divide by its step, so this stands in for the 0 of a projection. It lets a
+# penalty move z by about this share, which is far below any tolerance.
+PROJECTION_STEP = 1e-10
 
 
 class Robot(NamedTuple):
@@ -39,6 +44,7 @@ class CustomLoss:
         self._own = own
         self.notes: list[str] = []  # on attributes that it does without
         self._read_shape()
+        self.samples = 1  # what it counts as under problem.weights: samples
         self.size = int(own.size) if hasattr(own, "batch") else 0
         bound = getattr(own, "lower_bound", None)
         self.lower_bound = None if bound is None else float(bound)
@@ -56,17 +62,28 @@ class CustomLoss:
 
     @classmethod
     def load(
-        cls, path: str, robot: Robot, factory: Callable[[Robot], Any] | None = None
+        cls,
+        path: str,
+        robot: Robot,
+        factory: Callable[[Robot], Any] | None = None,
+        start: tuple[float, ...] | None = None,
     ) -> "CustomLoss":
         """The loss that the factory at `pkg.module:name` or `file.py:name` makes for a robot.
 
-        Where the factory itself is given, the path only names it in errors.
+        Where the factory itself is given, the path only names it in errors. A `start` replaces
+        the loss's own.
         """
         try:
             with _users_code():
                 loss = cls((factory or _factory(path))(robot))
         except LossError as error:
             raise InputError(f"problem.loss: {path} failed for {robot.name}: {error}") from None
+        if start is not None:
+            loss.start = np.array(start, dtype=float)
+        if isinstance(size := getattr(loss._own, "size", None), Integral) and int(size) >= 0:
+            loss.samples = int(size)
+        elif robot.labels is not None:
+            loss.samples = len(robot.labels)
         if robot.labels is not None and not len(robot.labels) and not loss._is_defined():
             loss._is_void, loss.lower_bound = True, 0.0
             vars(loss).pop("hessian", None)
@@ -146,11 +163,19 @@ class CustomRegularizer:
             return float(self._own.penalty(x.copy())) if hasattr(self._own, "penalty") else 0.0
 
     def prox(self, z: Vector, step: float) -> Vector:
+        step = step or self._projection_step(z)
         with _users_code():
-            x = _vector(self._own.prox(z.copy(), max(step, 1e-100)), z, "the prox")
+            x = _vector(self._own.prox(z.copy(), step), z, "the prox")
         if np.isfinite(z).all() and not np.isfinite(x).all():
             raise LossError("its prox is not finite")
         return x
+
+    def _projection_step(self, z: Vector) -> float:
+        """Shorter where the penalty is steep. Outside the set that may be unknown."""
+        with suppress(LossError), np.errstate(all="ignore"):
+            if 1 < (steepness := abs(self.value(z)) / (1 + z.dot(z))) < np.inf:
+                return PROJECTION_STEP / steepness
+        return PROJECTION_STEP
 
 
 @functools.cache

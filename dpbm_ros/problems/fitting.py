@@ -39,6 +39,15 @@ class LinearModel(BuiltIn):
             return dict(zip([*names[1:], names[0]], [*values, constant], strict=True))
         return dict(zip(_distinct(names), values, strict=True))
 
+    def first_x(self, dimension: int, columns: Columns) -> Vector:
+        has_intercept = self.settings.data.intercept
+        layout = ": one for each feature" + ", and then the intercept" * has_intercept
+        x, width = self._given_start(dimension, layout), dimension - has_intercept
+        if scaling := self.scaling(columns, width):
+            x[width:] += np.asarray(scaling.offset) @ x[:width]
+            x[:width] *= np.asarray(scaling.divisor)
+        return x
+
     def bad_units(self, shards: Shards) -> Obstacle | None:
         data, first = self.settings.data, next(iter(shards.values()))
         width = first.features.shape[1] - data.intercept

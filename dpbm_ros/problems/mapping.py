@@ -85,6 +85,12 @@ class LandmarkMap(BuiltIn):
             return {}
         return dict(zip(self.names, scaling.unscaled(x.reshape(-1, 2)).tolist(), strict=True))
 
+    def first_x(self, dimension: int, columns: Columns) -> Vector:
+        places = self._given_start(dimension, ": x and y of each landmark in turn").reshape(-1, 2)
+        if columns.offset is not None and columns.divisor is not None:
+            places = (places - columns.offset) / columns.divisor
+        return places.ravel()
+
     def fit(self, x: Vector, shards: Shards) -> dict[str, float]:
         errors = [
             Columns.of(own).unscaled(x.reshape(-1, 2)[own.labels.astype(int)]) - _sightings(own)
@@ -113,7 +119,10 @@ class LandmarkMap(BuiltIn):
         return [f"No robot has seen the landmark(s) {listed(unseen)}, so no data place them."]
 
     def bad_units(self, shards: Shards) -> Obstacle | None:
-        start = np.resize(self.settings.start or 0.0, (len(self.names), 2))
+        start = np.zeros((len(self.names), 2))
+        if self.settings.start:
+            columns = Columns.of(next(iter(shards.values())))
+            start = self.first_x(start.size, columns).reshape(-1, 2)
         ways = [own.features - start[own.labels.astype(int)] for own in shards.values()]
         distances = np.linalg.norm(np.vstack(ways), axis=1)
         if not distances.size or (distance := np.median(distances)) <= FAR * self.delta:

@@ -80,6 +80,10 @@ class Problem:
         """x by name. Empty if the columns do not tell its units."""
         return {"x": x.tolist()}
 
+    def first_x(self, dimension: int, columns: Columns) -> Vector:
+        """The x whose answer is `problem.start`."""
+        return self._given_start(dimension)
+
     def components_of(self, answer: Answer) -> tuple[str, ...]:
         """The names of the numbers in each of its lists, if they have any."""
         return self.components
@@ -125,6 +129,14 @@ class Problem:
     def no_minimum(self, shards: Shards, x: Vector | None = None) -> Obstacle | None:
         """Why F has no minimizer, if the data prove it. A run's last x may help to."""
         return None
+
+    def _given_start(self, dimension: int, layout: str = "") -> Vector:
+        start = np.array(self.settings.start, dtype=float)
+        if start.size != dimension:
+            raise InputError(
+                f"problem.start has {start.size} number(s), but x has {dimension}{layout}"
+            )
+        return start
 
 
 class BuiltIn(Problem, ABC):

@@ -18,6 +18,7 @@ from dpbm_ros.problems.reference.units import Units, equilibrate
 from dpbm_ros.problems.regularizer import ElasticNet
 
 MAX_MULTIPLIER_UPDATES = 40
+LEAST_STEP = 1e-8  # of the first t. Only constraints with no common point would drive it lower
 ACCURACY = 1e-10  # relative, of F and of the constraints
 
 
@@ -29,7 +30,8 @@ def solve_centrally(
 ) -> tuple[Vector, float] | None:
     """x* and F*; None if F has no minimum, or if this much CPU time does not settle it.
 
-    It starts from the guess if that is better than 0. The tests of a minimum are the same.
+    It starts from the guess if that is better than the losses' own start, or 0.
+    The tests of a minimum are the same.
     """
     try:
         with np.errstate(all="ignore"):
@@ -90,7 +92,7 @@ class _Problem:
     def solve(self, guess: Vector | None) -> Vector:
         """x*, by the method of multipliers if there are envelopes."""
         objective = self._objective
-        point = objective.at(np.zeros(len(self._l2)))
+        point = objective.at(getattr(self._losses[0], "start", np.zeros(len(self._l2))))
         units = Units(
             np.ones(len(point.x)), abs(point.value) if 0 < abs(point.value) < np.inf else 1.0
         )
@@ -100,7 +102,7 @@ class _Problem:
             return minimize(objective, point, units)[0].x
         units = equilibrate(objective, point, units)
         self._step = float(np.median(units.lengths)) ** 2 / units.value
-        previous, x = np.inf, point.x
+        previous, x, least = np.inf, point.x, LEAST_STEP * self._step
         for _ in range(MAX_MULTIPLIER_UPDATES):
             (x, *_), units = minimize(objective, objective.at(x), units)
             distance, error = self._update_multipliers(x)
@@ -108,7 +110,7 @@ class _Problem:
             if is_feasible and error <= ACCURACY * units.value:
                 return x
             if distance > previous / 10:
-                self._step /= 10
+                self._step = max(self._step / 10, least)
             previous = distance
         raise UnsolvedError
 
