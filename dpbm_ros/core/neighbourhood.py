@@ -22,16 +22,17 @@ class Neighbourhood(NamedTuple):
     candidates: Matrix  # z_j; no rows unless the fleet seeks a feasible point
 
     @classmethod
-    def of(cls, neighbours: Neighbours, dimension: int) -> "Neighbourhood":
-        """These records, stacked."""
+    def of(cls, neighbours: Neighbours, dimension: int | None) -> "Neighbourhood":
+        """These records, stacked. Without a dimension their vectors differ, and are left out."""
         records = neighbours.values()
+        alike, dimension = (() if dimension is None else records), dimension or 0
         return cls(
             tuple(neighbours),
             np.array([n.weight for n in records]),
-            _matrix([n.x for n in records], dimension),
-            _matrix([n.dual for n in records if n.dual is not None], dimension),
+            _matrix([n.x for n in alike], dimension),
+            _matrix([n.dual for n in alike if n.dual is not None], dimension),
             np.array([v for n in records for v in n.estimates]).reshape(-1, len(Estimates._fields)),
-            _matrix([n.candidate for n in records if n.candidate.size], dimension),
+            _matrix([n.candidate for n in alike if n.candidate.size], dimension),
         )
 
     def estimate(self, field: str) -> Vector:

@@ -11,6 +11,8 @@ import numpy as np
 from dpbm_ros.core.contracts import Regularizer, Vector
 from dpbm_ros.core.metric.forms import Metric
 from dpbm_ros.core.numerics import EPSILON, TINY, norm, rounding_distance
+from dpbm_ros.core.subproblem.quadratic import minimize_if_separable
+from dpbm_ros.core.subproblem.separable import LONGEST_STEP
 
 # A robot sees the next link only, and the curvature only roughly. These cover the rest of the
 # fleet. The margin on F costs little, as F falls with the square of the distance.
@@ -18,7 +20,6 @@ MARGIN = 2.0
 F_MARGIN = 30.0
 # So that x* may be 0, ‖x‖ counts as at least this share of the shortest step that would double F.
 LEAST_NORM = 1e-4
-LONGEST_PROX = 1e6  # times the shortest Newton step: a user's prox loses digits to a longer one
 
 
 def relative_error(
@@ -29,17 +30,20 @@ def relative_error(
     curvature: Metric,
     others: Sequence[Vector],
     flatness: float = 1.0,
+    blur: Vector | None = None,
 ) -> float:
     """The larger of ‖x − x*‖ / ‖x‖ and (F − F*) / |F|, beyond rounding, and at most 1.
 
     `gradient` is ∇f with the links' force, and `value` the size of F. At the optimum x equals each
-    of `others`. Some direction may be `flatness` times flatter than `curvature` shows.
+    of `others`. Some direction may be `flatness` times flatter than `curvature` shows. `blur`
+    takes the place of its diagonal where more than the rounding of ∇f is in the gradient.
     """
     metric = curvature.completed()
     step, subgradient = _newton_step(x, gradient, h, metric)
     moves = np.array([flatness * step, *(other - x for other in others)])
     length = math.sqrt(max(flatness * metric.square(step), *map(metric.square, moves[1:]), 0.0))
-    noise = rounding_distance(curvature.diagonal, metric.condition, x, value)
+    blur = curvature.diagonal if blur is None else blur
+    noise = rounding_distance(blur, metric.condition, x, value)
     if length <= noise:
         return 0.0
     real = 1 - noise / length
@@ -57,7 +61,9 @@ def _newton_step(
     """The step with h, and the size of h's subgradient along it."""
     if own := getattr(h, "newton_step", None):
         return own(metric, gradient, x)
-    length = min(metric.condition**2 / metric.diagonal.min(), LONGEST_PROX / metric.diagonal.max())
+    if (z := minimize_if_separable(metric, gradient, x, h)) is not None:
+        return z - x, gradient + metric.times(z - x)
+    length = min(metric.condition**2 / metric.diagonal.min(), LONGEST_STEP / metric.diagonal.max())
     ahead = x - length * gradient
     subgradient = (ahead - h.prox(ahead, length)) / length
     return -metric.solve(gradient + subgradient), subgradient

@@ -56,9 +56,7 @@ class OptimalityTest:
         links: CurvatureExchange | None = None,
     ) -> Mapping[str, Vector]:
         """Take in an update, and return the sections to send. `links` pools for a metric."""
-        self._age += 1
-        if not self._past or self._age - self._moved_at > min(self._age / RECENT, LONGEST_STILL):
-            self._past, self._moved_at = (*self._past[-1:], here.x), self._age
+        sections = self.follow(here, h, neighbours)
         form, extras = form_of(loss), {}
         if self._age == 1 and form == "diagonal":
             self._flatness = getattr(loss, "flatness", lambda: 1.0)()
@@ -73,8 +71,30 @@ class OptimalityTest:
             extras = self._pool(form, here, loss, h, neighbours)
         else:
             return {}
+        return {**extras, **sections}
+
+    def follow(self, here: Point, h: Regularizer, neighbours: Neighbours) -> dict[str, Vector]:
+        """The part of `advance` that needs no curvature."""
+        self._age += 1
+        if not self._past or self._age - self._moved_at > min(self._age / RECENT, LONGEST_STILL):
+            self._past, self._moved_at = (*self._past[-1:], here.x), self._age
         self._borrowed = _objective_scale(abs(here.value + h.value(here.x)), neighbours)
-        return {**extras, VALUE: self._borrowed}
+        return {VALUE: self._borrowed}
+
+    @property
+    def past(self) -> list[Vector]:
+        """The recent x, if there is one, that the present one must be near."""
+        return list(self._past[:1])
+
+    def objective_size(self, here: Point, h: Regularizer, neighbours: Neighbours) -> float:
+        """|F|, as far as this robot and its neighbours show it."""
+        values = [n.extras[VALUE][0] for n in neighbours.values() if _has_value(n.extras)]
+        own = abs(here.value + h.value(here.x)) or self._borrowed[0]
+        return (own + sum(map(abs, values))) / (1 + len(values))
+
+    def unsettled(self, estimate: float) -> float:
+        """An estimate that may not end a run."""
+        return max(estimate, min(self._tolerance, 1.0))
 
     def measure(
         self,
@@ -91,16 +111,14 @@ class OptimalityTest:
         """
         exchange = self._exchange
         if exchange and self._age:
-            values = [n.extras[VALUE][0] for n in neighbours.values() if _has_value(n.extras)]
-            own = abs(here.value + h.value(here.x)) or self._borrowed[0]
-            others = [*self._past[:1], *(n.x for n in neighbours.values() if self._exact)]
+            others = [*self.past, *(n.x for n in neighbours.values() if self._exact)]
             metric = exchange.offer.metric if self._exact else self._with_penalty(exchange, penalty)
-            value = (own + sum(map(abs, values))) / (1 + len(values))
+            value = self.objective_size(here, h, neighbours)
             gradient = here.gradient + force
             estimate = relative_error(here.x, gradient, value, h, metric, others, self._flatness)
         self._estimate = estimate
         is_known = exchange and self._age and self._is_enough and exchange.is_current(neighbours)
-        return estimate if is_known else max(estimate, min(self._tolerance, 1.0))
+        return estimate if is_known else self.unsettled(estimate)
 
     def most_extras(self, dimension: int, degree: int, shared: Form | None = None) -> int:
         """The most numbers that it adds to a message, beside links with a metric of this form."""

@@ -30,6 +30,11 @@ class ElasticNet:
     radius: float
     penalized: int
 
+    @property
+    def is_smooth(self) -> bool:
+        """Whether it has no kink and no constraint."""
+        return not (self.l1 or self.box or self.radius < math.inf)
+
     def value(self, x: Vector) -> float:
         """The penalties at x."""
         x = x[: self.penalized]
@@ -92,7 +97,7 @@ class ElasticNet:
 
     def newton_step(self, metric: Metric, gradient: Vector, x: Vector) -> tuple[Vector, Vector]:
         """The move to `minimize`'s solution, and the size of h's subgradient along it."""
-        if not (self.l1 or self.l2 or self.box or self.radius < math.inf):
+        if self.is_smooth and not self.l2:
             return -metric.solve(gradient), np.zeros(len(x))
         step = self.minimize(metric, gradient, x) - x
         return step, np.maximum(np.abs(gradient + metric.times(step)), self.l1 * (x != 0))

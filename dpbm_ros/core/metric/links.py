@@ -71,11 +71,21 @@ def advanced(
     factor = 2 ** (round(FACTOR_STEPS * math.log2(factor)) / FACTOR_STEPS)
     anchor = neighbour.x
     if is_matched and link.is_matched:
-        share = min(max(pace, LEAST_RELAXATION), RELAXATION)
+        share = relaxation(pace)
         anchor = link.anchor + share * (neighbour.x - link.anchor)
         multiplier = multiplier - share * (multiplier + neighbour.dual)
     factor *= neighbour.weight / RING_WEIGHT
     return MetricLink(anchor, multiplier, sources, mean, factor, is_matched)
+
+
+def waiting(x: Vector, dual: Vector, own: Metric, factor: float) -> MetricLink:
+    """A link whose neighbour has yet to speak of its variables. It holds x, and keeps its force."""
+    return MetricLink(x, dual, (own, own), own.completed(), factor, is_matched=False)
+
+
+def relaxation(pace: float) -> float:
+    """ρ."""
+    return min(max(pace, LEAST_RELAXATION), RELAXATION)
 
 
 def _reshaped(

@@ -4,17 +4,22 @@ import math
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from dpbm_ros.core.contracts import Loss, Regularizer, Vector
 from dpbm_ros.core.metric import exchange
 from dpbm_ros.core.metric.differences import diagonal_from_gradients, from_gradients
 from dpbm_ros.core.metric.forms import Diagonal, Form, Full, Metric
+from dpbm_ros.core.metric.sparse import Sparse
 from dpbm_ros.core.numerics import norm
 from dpbm_ros.core.oracle import Oracle, Point
 from dpbm_ros.errors import LossError
 
 # Up to this dimension a full matrix pays: it is then 360 kB to send, and milliseconds to factor.
 FULL_DIMENSION = 300
+UNSENT_DIMENSION = 1000  # the same for a matrix that stays in the robot: a second to measure
+SPARSE_DIMENSION = 100  # below this, a sparse Hessian is faster as a full one
+FLAT = 0.1  # of the budgets' curvature, which stands in where f has none: more would slow x
 # H is measured again once a step's change of gradient has missed H Δx by this share. The wait
 # between two measurements is a share of the updates since f last changed, so they grow rare.
 MISFIT = 0.2
@@ -34,9 +39,13 @@ def most_numbers(form: Form | None, dimension: int, degree: int) -> int:
 
 
 class LocalCurvature:
-    """H of f, and `total`: the same with the curvature of h, which is what the links need."""
+    """H of f, and `total`: the same with the curvature of h, which is what the links need.
 
-    def __init__(self, form: Form, oracle: Oracle, h: Regularizer, here: Point) -> None:
+    With `form` None it is not sent as it is, and takes the best form that a robot can afford.
+    """
+
+    def __init__(self, form: Form | None, oracle: Oracle, h: Regularizer, here: Point) -> None:
+        self.is_free = getattr(h, "is_smooth", False) and not getattr(oracle.loss, "uses", None)
         self._form, self._oracle, self._h = form, oracle, h
         self._age = self._measured_at = 0
         self._misfit = 0.0
@@ -57,18 +66,34 @@ class LocalCurvature:
 
     def measure(self, here: Point) -> None:
         """Take H at this point."""
-        self.of_loss = _with_linear_coordinates(self._hessian(here), here)
+        self._measured = self._hessian(here)
+        self._linear = _for_linear_coordinates(self._measured, here)
+        self.of_loss = (
+            self._measured.shifted(self._linear) if self._linear.any() else self._measured
+        )
         smooth = getattr(self._h, "curvature", np.zeros)(here.x.size)
         self.total = self.of_loss.shifted(smooth)
         self._misfit, self._measured_at = 0.0, self._age
 
+    def beside(self, prices: Vector) -> Metric:
+        """H for a step in which the budgets add this diagonal, and so hold where f is flat."""
+        flat = self._measured.diagonal == 0
+        if not (held := flat & (prices > 0)).any():
+            return self.of_loss
+        least = np.where(self._linear, np.minimum(self._linear, FLAT * prices), FLAT * prices)
+        both = held & (self._linear > 0)
+        share = (least[both] / self._linear[both]).min(initial=1.0)
+        return self._measured.shifted(np.where(held, least, share * self._linear))
+
     def _hessian(self, here: Point) -> Metric:
         loss, x = self._oracle.loss, here.x
+        if self._form is None and not hasattr(loss, "curvature_diagonal"):
+            return self._best_hessian(here)
         if self._form == "full" and hasattr(loss, "curvature"):
             return Full(loss.curvature(x))
         if hasattr(loss, "curvature_diagonal"):
             diagonal = loss.curvature_diagonal(x)
-            return Diagonal(diagonal) if self._form == "diagonal" else Full(np.diag(diagonal**0.5))
+            return Full(np.diag(diagonal**0.5)) if self._form == "full" else Diagonal(diagonal)
         given: Any = loss.hessian(x) if hasattr(loss, "hessian") else None
         if self._form == "full":
             dense = given.toarray() if hasattr(given, "toarray") else given
@@ -76,6 +101,17 @@ class LocalCurvature:
         if given is not None:
             return Diagonal(given.diagonal().clip(0))
         return diagonal_from_gradients(self._gradient, x, here.value)
+
+    def _best_hessian(self, here: Point) -> Metric:
+        x, hessian = here.x, getattr(self._oracle.loss, "hessian", None)
+        given: Any = hessian(x) if hessian else None
+        is_sparse = sparse.issparse(given)
+        if x.size <= (SPARSE_DIMENSION if is_sparse else UNSENT_DIMENSION):
+            dense = given.toarray() if is_sparse else given
+            return from_gradients(self._gradient, x, here.value, dense)
+        if given is None:
+            return diagonal_from_gradients(self._gradient, x, here.value)
+        return Sparse(given).as_metric()
 
     def _gradient(self, x: Vector) -> Vector:
         """A point that the method would never have visited is no reason to stop a robot."""
@@ -87,9 +123,7 @@ class LocalCurvature:
         return gradient if math.isfinite(value) else np.full(x.size, math.nan)
 
 
-def _with_linear_coordinates(hessian: Metric, here: Point) -> Metric:
+def _for_linear_coordinates(hessian: Metric, here: Point) -> Vector:
     """Where f has a slope and no curvature, take the one that would step as far as x is long."""
     linear = (hessian.diagonal == 0) & (here.gradient != 0)
-    if not linear.any():
-        return hessian
-    return hessian.shifted(linear * norm(here.gradient[linear]) / (norm(here.x[linear]) or 1.0))
+    return linear * norm(here.gradient[linear]) / (norm(here.x[linear]) or 1.0)

@@ -1,16 +1,18 @@
 """The proximal step in the robot's own curvature, with backtracking on its damping μ.
 
-x⁺ = argmin_z ∇f(x)ᵀz + h(z) + μ ‖z − x‖²_H / 2 + the links' terms
+x⁺ = argmin_z ∇f(x)ᵀz + h(z) + μ ‖z − x‖²_H / 2 + the terms of the links and the budgets
 """
 
 import math
 from collections.abc import Collection
 from typing import NamedTuple
 
-from dpbm_ros.core.contracts import Regularizer
+from dpbm_ros.core.budget.term import PriceTerm
+from dpbm_ros.core.contracts import Regularizer, Rows
 from dpbm_ros.core.metric.forms import Metric
 from dpbm_ros.core.metric.links import MetricLink
 from dpbm_ros.core.metric.local import LocalCurvature
+from dpbm_ros.core.metric.parts import Part, summed
 from dpbm_ros.core.numerics import rounding_distance
 from dpbm_ros.core.oracle import Oracle, Point
 from dpbm_ros.core.step_size import require_long_step
@@ -23,6 +25,8 @@ LINK_DAMPING = 1 / 16  # of K, added for each unit of μ above 1, since H may be
 GREATEST_RISE = 16.0  # of μ after one trial, as f may overflow or bend only far away
 MAX_TRIALS = 60
 ROUNDING_MARGIN = 30.0  # a step within this many times the rounding shows nothing of f
+
+Terms = Collection[tuple[MetricLink, Rows | None]]  # links, and their places in x
 
 
 class MetricStep(NamedTuple):
@@ -45,16 +49,22 @@ class DampedStep:
         self,
         here: Point,
         curvature: LocalCurvature,
-        links: Collection[MetricLink],
+        links: Terms,
+        prices: PriceTerm | None,
         oracle: Oracle,
         h: Regularizer,
     ) -> MetricStep:
         """The first trial that passes. One that fails has H measured again, if that is due."""
-        gradient = sum([link.force(here.x) for link in links], here.gradient)
+        gradient, solve = here.gradient.copy(), prices.minimize if prices else minimize
+        for link, places in links:
+            if places is None:
+                gradient += link.force(here.x)
+            else:
+                gradient[places] += link.force(here.x[places])
         for _ in range(MAX_TRIALS):
-            own = curvature.of_loss
+            own = curvature.beside(prices.curvature()) if prices else curvature.of_loss
             matrix = self._matrix(own, links)
-            step = self._judge(here, oracle(minimize(matrix, gradient, here.x, h)), own, matrix)
+            step = self._judge(here, oracle(solve(matrix, gradient, here.x, h)), own, matrix)
             if step.load <= 1:
                 if step.load:
                     self.damping = max(1.0, self.damping * _power_of_two(max(step.load, 1 / 8)))
@@ -65,12 +75,12 @@ class DampedStep:
                 self.damping *= _power_of_two(min(step.load, GREATEST_RISE))
         raise LossError(f"no step passed in {MAX_TRIALS} trials: is it finite, smooth and convex?")
 
-    def _matrix(self, own: Metric, links: Collection[MetricLink]) -> Metric:
+    def _matrix(self, own: Metric, links: Terms) -> Metric:
         extra = 1 + LINK_DAMPING * (self.damping - 1)
-        parts = [(extra * link.factor, link.shape) for link in links]
-        key = own, self.damping, self.length, parts
+        parts = [Part(extra * link.factor, link.shape, places) for link, places in links]
+        key = own, self.damping, self.length, [part[:2] for part in parts]
         if not self._factored or self._factored[0] != key:
-            matrix = own.mixed(self.damping, parts)
+            matrix = summed(own, self.damping, parts)
             if self.length < math.inf:
                 matrix = matrix.shifted(0 * matrix.diagonal + 1 / self.length)
             self._factored = key, matrix.completed(self.damping)

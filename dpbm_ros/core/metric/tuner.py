@@ -1,7 +1,7 @@
 """The factor c of the links' metric, which the robots find as they find a scalar penalty."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -21,7 +21,8 @@ ADAPTATION_RATE = 0.2  # of log c in an update without delay
 class FactorTuner:
     """Balances the force that passes through a robot against the one that stays, measured in M."""
 
-    def __init__(self) -> None:
+    def __init__(self, least: float = LEAST_FACTOR) -> None:
+        self._least = least
         self._start_over()
 
     def tune(
@@ -29,28 +30,33 @@ class FactorTuner:
         factor: float,
         neighbours: Neighbours,
         dual_changes: Mapping[str, Vector],
+        passed_on: Sequence[Vector],
         move: Vector,
         metric: Metric,
         pace: float,
     ) -> float:
-        """c after a step that has changed the duals of the matched links, and x, by this much."""
+        """c after a step that has changed the duals of the matched links, and x, by this much.
+
+        `passed_on` holds the change on the robot's other links, if it has any.
+        """
         logarithm = own = math.log(factor)
         for other in neighbours.values():
             logarithm += other.weight * (math.log(other.estimates.penalty_factor or factor) - own)
-        if (names := tuple(dual_changes)) != self._names:
-            self._start_over(names)
+        names = tuple(dual_changes)
+        if (rows := (names, len(passed_on))) != self._rows:
+            self._start_over(rows)
         elif names:
-            duals = self._dual_drift.add(np.array(list(dual_changes.values())))
+            duals = self._dual_drift.add(np.array([*dual_changes.values(), *passed_on]))
             moves = np.array([metric.solve(dual) for dual in duals])
             weights = np.array([neighbours[name].weight for name in names])
             span = factor / RING_WEIGHT
             imbalance = balance(
-                passing=np.einsum("jk,jk->j", duals, moves).dot(1 / weights),
+                passing=np.einsum("jk,jk->j", duals, moves)[: len(names)].dot(1 / weights),
                 net=span**2 * duals.sum(axis=0).dot(moves.sum(axis=0)),
                 moving=weights.sum() * span**2 / 3 * metric.square(self._x_drift.add(move)),
             )
             logarithm += ADAPTATION_RATE * min(2 * pace, 1.0) * imbalance
-        return min(max(math.exp(logarithm), LEAST_FACTOR), LARGEST_FACTOR)
+        return min(max(math.exp(logarithm), self._least), LARGEST_FACTOR)
 
-    def _start_over(self, names: tuple[str, ...] = ()) -> None:
-        self._names, self._dual_drift, self._x_drift = names, Drift(), Drift()
+    def _start_over(self, rows: object = None) -> None:
+        self._rows, self._dual_drift, self._x_drift = rows, Drift(), Drift()

@@ -24,10 +24,20 @@ class Structured(Protocol):
         """The diagonal Hessian of its smooth part."""
 
 
+def minimize_if_separable(
+    metric: Metric, gradient: Vector, x: Vector, h: Regularizer
+) -> Vector | None:
+    """The exact solution for a user's h, if that acts here as a box with an l1 penalty."""
+    guess = getattr(h, "separable", None)
+    return guess.minimize(metric, gradient, x, h) if guess else None
+
+
 def minimize(metric: Metric, gradient: Vector, x: Vector, h: Regularizer) -> Vector:
-    """The solution: exact for a built-in h, and by restarted FISTA where only a prox is known."""
+    """The solution: exact where the form of h is known, and else by restarted FISTA on its prox."""
     if own := getattr(h, "minimize", None):
         return own(metric, gradient, x)
+    if (z := minimize_if_separable(metric, gradient, x, h)) is not None:
+        return z
     step = 1 / metric.largest
     z, ahead, momentum = x, x, 1.0
     for _ in range(MAX_STEPS):
