@@ -15,6 +15,7 @@ from dpbm_ros.errors import LossError
 from dpbm_ros.monitor.result import Reference, Result, Snapshot
 from dpbm_ros.problems.catalog import LocalCost, objective, weighted
 from dpbm_ros.problems.reference import solve_centrally
+from dpbm_ros.problems.whole import budget_bounds, on_one_vector
 
 __all__ = ["LEAST_SECONDS", "Optimum", "measured", "objective", "optimum_of", "with_gaps"]
 
@@ -33,10 +34,10 @@ def optimum_of(
     costs: Sequence[LocalCost], seconds: float = 20.0, guess: Vector | None = None
 ) -> Optimum | None:
     """x* and F*, if the central solve can vouch for them in this much CPU time."""
-    costs = weighted(costs)
+    costs = on_one_vector(weighted(costs))
     losses, regularizers = [c.loss for c in costs], [c.regularizer for c in costs]
     try:
-        return solve_centrally(losses, regularizers, seconds, guess)
+        return solve_centrally(losses, regularizers, seconds, guess, budget_bounds(costs))
     except LossError:
         return None
 

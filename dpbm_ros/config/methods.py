@@ -7,6 +7,7 @@ import numpy as np
 
 from dpbm_ros.config.graph import Graph
 from dpbm_ros.config.settings import AlgorithmSettings, Config
+from dpbm_ros.core.budget.market import Market
 from dpbm_ros.core.bundle import MODELS, Model
 from dpbm_ros.core.contracts import Loss, Vector
 from dpbm_ros.core.coupling import ExtraMultipliers, Multipliers, Penalty
@@ -75,6 +76,9 @@ def make_method(cost: LocalCost, options: MethodOptions) -> Method:
 
 def _unweighted_method(cost: LocalCost, options: MethodOptions) -> Method:
     settings = options.algorithm
+    if hasattr(cost.loss, "variables") or cost.limits:
+        form = _named_form(settings, cost.loss)
+        return MetricAdmm(form=form, market=Market(cost.limits), **_common_parts(cost, options))
     if not (form := metric_form(settings, cost.loss)):
         return _scalar_method(cost, options)
     preferred = MetricAdmm(form=form, **_common_parts(cost, options))
@@ -114,6 +118,22 @@ def metric_form(settings: AlgorithmSettings, loss: Loss) -> Form | None:
     if settings.metric != "auto":
         return None if settings.metric == "none" else settings.metric
     return form_of(loss)
+
+
+def _named_form(settings: AlgorithmSettings, loss: Loss) -> Form | None:
+    """The curvature that links send with named variables; None if each link's size decides."""
+    if settings.metric == "full" or settings.metric == "diagonal":
+        return settings.metric
+    return "diagonal" if getattr(loss, "has_diagonal_curvature", False) else None
+
+
+def lack_of_metric(settings: AlgorithmSettings) -> str:
+    """What named variables and budgets need of these settings, if they lack it."""
+    if settings.method != "dpbm_exact":
+        return f"algorithm.method: dpbm_exact, not {settings.method}"
+    if settings.metric == "none":
+        return "a metric: leave out algorithm.metric, algorithm.alpha and algorithm.step_size"
+    return ""
 
 
 def start_of(loss: Loss) -> Vector:

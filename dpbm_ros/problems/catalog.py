@@ -1,13 +1,15 @@
 """The losses that a fleet file can name, and one robot's cost built from its samples."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from statistics import fmean
-from typing import NamedTuple
+from typing import Any, NamedTuple, get_args
 
+from dpbm_ros.core.budget.limit import Limit, Sense
 from dpbm_ros.core.contracts import Loss, Regularizer, Vector
 from dpbm_ros.core.weighted import samples_of
 from dpbm_ros.errors import InputError
+from dpbm_ros.notices import listed
 from dpbm_ros.problems.columns import Columns
 from dpbm_ros.problems.custom import CustomLoss, Robot
 from dpbm_ros.problems.data import Shard
@@ -34,6 +36,7 @@ class LocalCost(NamedTuple):
     regularizer: Regularizer
     schema: str = ""  # what must be the same about the data on every robot
     columns: Columns = Columns()
+    limits: Mapping[str, Limit] = {}  # of the fleet's budgets, of which the loss has its `uses`
     weight: float = 1.0  # in F, beside the other robots'
 
     def value(self, x: Vector) -> float:
@@ -80,7 +83,8 @@ def _plain_cost(
 ) -> LocalCost:
     name = robots[index]
     settings = problem.regularizers.get(name, problem.regularizer)
-    about = (shard.schema, Columns.of(shard)) if shard else ("", Columns())
+    limits = limits_of(problem)
+    about = (shard.schema, Columns.of(shard), limits) if shard else ("", Columns(), limits)
     loss: Loss
     if problem.loss == FROM_PYTHON and not problem.factory:
         raise InputError(
@@ -93,6 +97,7 @@ def _plain_cost(
         features, labels = (shard.features, shard.labels) if shard else (None, None)
         robot = Robot(name, index, len(robots), problem.options, features, labels)
         loss = custom = CustomLoss.load(problem.loss, robot, problem.factory, problem.start)
+        _check_uses(getattr(loss, "uses", {}), limits, name)
         if custom.regularizer is not None:
             if settings != RegularizerSettings():
                 raise InputError(
@@ -106,6 +111,30 @@ def _plain_cost(
         section = f"regularizers.{name}" if name in problem.regularizers else "regularizer"
         raise InputError(f"problem.{section}.{error}") from None
     return LocalCost(loss, regularizer, *about)
+
+
+def limits_of(problem: ProblemSettings) -> dict[str, Limit]:
+    """Each budget's limit."""
+    return {
+        name: Limit(sense, amount)
+        for name, budget in problem.budgets.items()
+        for sense in get_args(Sense)
+        if (amount := getattr(budget, sense)) is not None
+    }
+
+
+def _check_uses(uses: Mapping[str, Any], limits: Mapping[str, Limit], robot: str) -> None:
+    for name, use in uses.items():
+        if name not in limits:
+            raise InputError(
+                f"problem.budgets has no {name[:40]!r}, which the loss of {robot} uses. "
+                + (f"It has {listed(limits)}." if limits else "Give it a limit there.")
+            )
+        if limits[name].rows not in (0, use.shape[0]):
+            raise InputError(
+                f"problem.budgets.{name} lists {limits[name].rows} numbers, but the loss of "
+                f"{robot} uses it with a matrix of {use.shape[0]} rows"
+            )
 
 
 def _built_in(problem: ProblemSettings, shard: Shard) -> Loss:

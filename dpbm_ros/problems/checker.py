@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from dpbm_ros.core.contracts import Loss, Regularizer, Vector
 from dpbm_ros.core.numerics import norm
@@ -43,6 +45,7 @@ def _faults(loss: Loss, h: Regularizer, random: np.random.Generator) -> Iterator
             rise = point.gradient @ (other.x - point.x)
             if other.value - point.value - rise < -1e-9 * (abs(point.value) + abs(rise)):
                 yield "it is not convex: one of its tangents lies above it"
+    yield from _hessian_faults(loss, points)
     if loss.size:
         whole = loss.batch(np.arange(loss.size)).value(points[-1].x)
         if not np.isclose(whole, points[-1].value, rtol=1e-6, atol=0.0):
@@ -65,6 +68,31 @@ def _gradient_faults(loss: Loss, point: Point, direction: Vector) -> Iterator[st
         f"its gradient is wrong: along one direction it gives the slope {claimed:.6g}, "
         f"but its values give {best:.6g}"
     )
+
+
+def _hessian_faults(loss: Loss, points: list[Point]) -> Iterator[str]:
+    """It need not be exact, so only what no approximation has counts as a fault."""
+    if not (hessian := getattr(loss, "hessian", None)):
+        return
+    for point in points:
+        matrix = sparse.csc_matrix(hessian(point.x))
+        if (diagonal := matrix.diagonal()).min() < 0:
+            yield f"its hessian has the negative entry {diagonal.min():g} on its diagonal"
+        scale = sparse.diags(1 / np.sqrt(np.where(diagonal > 0, diagonal, 1.0)))
+        matrix = scale @ matrix @ scale
+        if abs(matrix - matrix.T).max() > SLACK:
+            yield "its hessian is not symmetric"
+        if not _is_definite(matrix + SLACK * sparse.identity(len(diagonal))):
+            yield "its hessian is not positive semidefinite"
+
+
+def _is_definite(matrix: sparse.spmatrix) -> bool:
+    """A symmetric matrix is if elimination along its diagonal meets only positive pivots."""
+    try:
+        factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+    except RuntimeError:
+        return False
+    return np.array_equal(factors.perm_r, factors.perm_c) and factors.U.diagonal().min() > 0
 
 
 def _prox_faults(h: Regularizer, guesses: list[Vector], step: float = 0.5) -> Iterator[str]:

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dpbm_ros.core.contracts import Rows, Vector
+from dpbm_ros.core.subproblem.separable import Separable
 from dpbm_ros.errors import InputError, LossError
 from dpbm_ros.problems.declarations import read_hessian, read_start, read_uses, read_variables
 
@@ -48,7 +49,7 @@ class CustomLoss:
         self.size = int(own.size) if hasattr(own, "batch") else 0
         bound = getattr(own, "lower_bound", None)
         self.lower_bound = None if bound is None else float(bound)
-        self.regularizer = CustomRegularizer(own) if hasattr(own, "prox") else None
+        self.regularizer = CustomRegularizer(own, self.dimension) if hasattr(own, "prox") else None
         if self.dimension < 1 or not callable(own.evaluate):
             raise ValueError("it needs a positive dimension and a method evaluate(x)")
         if not (self.lower_bound or 0.0) < np.inf:
@@ -155,8 +156,14 @@ class CustomLoss:
 class CustomRegularizer:
     """The `prox(z, step)` of a user's object, and its `penalty(x)` unless it only projects."""
 
-    def __init__(self, own: Any) -> None:
-        self._own = own
+    def __init__(self, own: Any, dimension: int = 0) -> None:
+        self._own, self._dimension = own, dimension
+
+    @functools.cached_property
+    def separable(self) -> Separable | None:
+        """The box and the l1 penalty that it seems to be."""
+        with np.errstate(all="ignore"):
+            return Separable.guess(self, self._dimension) if self._dimension else None
 
     def value(self, x: Vector) -> float:
         with _users_code():

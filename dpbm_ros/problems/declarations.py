@@ -14,6 +14,13 @@ from dpbm_ros.core.contracts import Matrix, Vector
 from dpbm_ros.core.variables import RESERVED, Variables
 
 MAX_NAME = 200  # characters: names travel between robots
+NAME_RULE = f"text of 1 to {MAX_NAME} printable characters that does not start with {RESERVED}"
+
+
+def is_name(name: Any) -> bool:
+    """Whether a variable or a budget may be called so."""
+    is_text = isinstance(name, str) and name.isprintable()
+    return is_text and 0 < len(name) <= MAX_NAME and not name.startswith(RESERVED)
 
 
 def read_variables(given: Any) -> Variables:
@@ -21,12 +28,8 @@ def read_variables(given: Any) -> Variables:
     if not isinstance(given, Mapping) or not given:
         raise ValueError('its variables must map names to sizes, as {"meeting": 2} does')
     for name, size in given.items():
-        if not (isinstance(name, str) and name.isprintable() and 0 < len(name) <= MAX_NAME):
-            raise ValueError(
-                f"a variable's name must be 1 to {MAX_NAME} printable characters, not {name!r:.40}"
-            )
-        if name.startswith(RESERVED):
-            raise ValueError(f"the name of its variable {name!r} must not start with {RESERVED}")
+        if not is_name(name):
+            raise ValueError(f"a variable's name must be {NAME_RULE}, not {name!r:.40}")
         if not isinstance(size, Integral) or isinstance(size, bool) or int(size) < 1:
             raise ValueError(
                 f"the size of its variable {name!r} must be a whole number above 0, "

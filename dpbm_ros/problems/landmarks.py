@@ -1,8 +1,13 @@
 """Mapping: x holds the coordinates of every landmark, one landmark after another."""
 
+from collections.abc import Iterable, Sequence
+
 import numpy as np
 
 from dpbm_ros.core.contracts import Loss, Matrix, Rows, Vector
+from dpbm_ros.core.variables import Variables
+
+MAX_KEPT = 100_000  # landmarks beside those in a robot's sightings, so that its memory is bounded
 
 
 class Landmarks:
@@ -50,5 +55,44 @@ class Landmarks:
 
     def _errors(self, x: Vector) -> tuple[Matrix, Vector]:
         """From each sighting to its landmark: a column for each, and its length."""
-        errors = x.reshape(self.count, -1).T.take(self._ids, axis=1) - self._axes
+        errors = x.reshape(-1, len(self._axes)).T.take(self._ids, axis=1) - self._axes
         return errors, np.sqrt(np.square(errors).sum(axis=0))
+
+
+class NamedLandmarks(Landmarks):
+    """Each landmark is a variable. Those that were `known` come first, with or without sightings.
+
+    If it `adopts_variables`, a robot also takes on the landmarks of its neighbours.
+    """
+
+    def __init__(
+        self,
+        labels: Sequence[str],
+        positions: Matrix,
+        delta: float,
+        adopts_variables: bool,
+        known: Iterable[str] = (),
+    ) -> None:
+        self._sightings, self.adopts_variables = (labels, positions), adopts_variables
+        self.variables = dict.fromkeys([*known, *labels], positions.shape[1])
+        place = {name: k for k, name in enumerate(self.variables)}
+        ids = np.array([place[name] for name in labels], np.int64)
+        super().__init__(ids, positions, len(place), delta)
+
+    @property
+    def start(self) -> Vector:
+        """Each landmark at the median of its sightings along each axis, or else at 0."""
+        counts = np.bincount(self._ids, minlength=self.count)
+        middles = (counts.cumsum() - counts // 2 - 1)[counts > 0]
+        start = np.zeros((self.count, len(self._axes)))
+        start[counts > 0] = np.transpose(
+            [axis[np.lexsort((axis, self._ids))][middles] for axis in self._axes]
+        )
+        return start.ravel()
+
+    def including(self, variables: Variables) -> "NamedLandmarks":
+        """The same loss with these landmarks too, or with the last MAX_KEPT of them."""
+        known = [name for name, size in variables.items() if size == len(self._axes)]
+        return NamedLandmarks(
+            *self._sightings, self.delta, self.adopts_variables, known[-MAX_KEPT:]
+        )

@@ -1,8 +1,9 @@
 """`landmarks`: a map of named points, from sightings in a frame that all robots share."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import filterfalse
 
 import numpy as np
 
@@ -11,10 +12,11 @@ from dpbm_ros.errors import InputError
 from dpbm_ros.notices import listed
 from dpbm_ros.problems.columns import Columns
 from dpbm_ros.problems.data import Kind, Shard, load_shards
-from dpbm_ros.problems.landmarks import Landmarks
+from dpbm_ros.problems.declarations import NAME_RULE, is_name
+from dpbm_ros.problems.landmarks import Landmarks, NamedLandmarks
 from dpbm_ros.problems.picture import Layer, Picture, Role
 from dpbm_ros.problems.problem import Answer, BuiltIn, Obstacle, Shards, root_mean_square
-from dpbm_ros.problems.settings import ProblemSettings
+from dpbm_ros.problems.settings import ProblemSettings, RegularizerSettings
 from dpbm_ros.problems.survey import survey
 
 MAX_LANDMARKS = 1_000_000
@@ -24,23 +26,40 @@ FAR = 1000.0
 
 
 class LandmarkMap(BuiltIn):
-    """x holds the two coordinates of each landmark in turn. A shard's labels are their places."""
+    """With a list, x holds each landmark's two coordinates, and a shard's labels are its place.
 
-    options = ("landmarks", "delta")
+    Without one, each landmark that is sighted is a variable, and the labels are their names.
+    """
+
+    options = ("landmarks", "delta", "hold")
     live_topic = "sightings"
     components = ("x", "y")
 
     def __init__(self, settings: ProblemSettings) -> None:
         super().__init__(settings)
-        given = settings.options.get("landmarks")
+        given, hold = settings.options.get("landmarks"), settings.options.get("hold", "seen")
+        self._is_listed, self._holds_all = given is not None, hold == "all"
+        if hold not in ("seen", "all"):
+            raise InputError(f"problem.options.hold must be seen or all, not {hold!r}")
+        if not self._is_listed:
+            _require_no_order(settings)
+        elif "hold" in settings.options:
+            raise InputError(
+                "problem.options.hold goes with no problem.options.landmarks: every robot holds "
+                "all that are listed"
+            )
         if type(given) is int and 0 < given <= MAX_LANDMARKS:
             given = range(given)
         self.names = list(map(str, given)) if isinstance(given, list | tuple | range) else []
-        if not self.names or len(set(self.names)) < len(self.names):
+        if self._is_listed and not 0 < len(set(self.names)) == len(self.names):
             raise InputError(
                 f"problem.options.landmarks must be a count up to {MAX_LANDMARKS} or a list of "
                 f"different names, not {given!r}"
             )
+
+    @classmethod
+    def names_variables(cls, settings: ProblemSettings) -> bool:
+        return settings.options.get("landmarks") is None
 
     @property
     def labels(self) -> Kind:
@@ -52,10 +71,10 @@ class LandmarkMap(BuiltIn):
         shards = load_shards(data, robots, self.labels, seed, only)
         for robot, shard in shards.items():
             try:
-                places = np.array(list(map(self._place_of, shard.labels.tolist())), float)
+                labels = self._labels_of(shard.labels.tolist())
             except InputError as error:
                 raise InputError(f"{str(data.path).replace('{robot}', robot)}: {error}") from None
-            shards[robot] = replace(shard, labels=places)
+            shards[robot] = replace(shard, labels=labels)
         return shards
 
     def simulated(self, robots: Sequence[str], seed: int) -> Shards:
@@ -69,7 +88,7 @@ class LandmarkMap(BuiltIn):
         position = np.array([[x, y]])
         if scaling := self.scaling(Columns(), 2):
             position = (position - scaling.offset) / scaling.divisor
-        return position, np.array([float(self._place_of(name))])
+        return position, self._labels_of([name])
 
     def loss(self, shard: Shard) -> Loss:
         if not isinstance(shard.features, np.ndarray) or shard.features.shape[1] != 2:
@@ -77,6 +96,9 @@ class LandmarkMap(BuiltIn):
                 "problem.data must have three columns for the landmarks loss: the landmark (the "
                 "label), x and y. Leave others out with problem.data.ignore"
             )
+        if not self._is_listed:
+            names = shard.labels.tolist()
+            return NamedLandmarks(names, shard.features, self.delta, self._holds_all)
         return Landmarks(shard.labels.astype(np.int64), shard.features, len(self.names), self.delta)
 
     def answer(self, x: Vector, columns: Columns) -> Answer:
@@ -92,12 +114,17 @@ class LandmarkMap(BuiltIn):
         return places.ravel()
 
     def fit(self, x: Vector, shards: Shards) -> dict[str, float]:
-        errors = [
-            Columns.of(own).unscaled(x.reshape(-1, 2)[own.labels.astype(int)]) - _sightings(own)
-            for own in shards.values()
-        ]
-        distances = np.linalg.norm(np.vstack(errors), axis=1)
-        return {"rms_metres": root_mean_square(distances), "median_metres": np.median(distances)}
+        return _fit([x.reshape(-1, 2)[own.labels.astype(int)] for own in shards.values()], shards)
+
+    def named_answer(self, values: Mapping[str, Vector], columns: Columns) -> Answer:
+        scaling = self.scaling(columns, 2)
+        return {name: scaling.unscaled(x).tolist() for name, x in values.items()} if scaling else {}
+
+    def named_fit(self, values: Mapping[str, Vector], shards: Shards) -> dict[str, float]:
+        sighted = [own.labels.tolist() for own in shards.values()]
+        if not all(values.keys() >= set(names) for names in sighted):
+            return {}
+        return _fit([np.reshape([values[n] for n in names], (-1, 2)) for names in sighted], shards)
 
     def picture(self, answer: Answer, shards: Shards, seed: int) -> Picture | None:
         unseen = set(self._unseen(shards) if shards and not self.settings.data.live else ())
@@ -119,6 +146,8 @@ class LandmarkMap(BuiltIn):
         return [f"No robot has seen the landmark(s) {listed(unseen)}, so no data place them."]
 
     def bad_units(self, shards: Shards) -> Obstacle | None:
+        if not self._is_listed:  # each starts among its sightings
+            return None
         start = np.zeros((len(self.names), 2))
         if self.settings.start:
             columns = Columns.of(next(iter(shards.values())))
@@ -142,6 +171,13 @@ class LandmarkMap(BuiltIn):
         folded = {name.casefold(): place for name, place in exact.items()}
         return exact, folded if len(folded) == len(exact) else {}
 
+    def _labels_of(self, names: Sequence[str]) -> np.ndarray:
+        if self._is_listed:
+            return np.array(list(map(self._place_of, names)), float)
+        for name in filterfalse(is_name, dict.fromkeys(names)):
+            raise InputError(f"a landmark's name must be {NAME_RULE}, not {name[:40]!r}")
+        return np.array(names, str)
+
     def _place_of(self, name: str) -> int:
         exact, folded = self._places
         if (place := exact.get(name, folded.get(name.casefold()))) is None:
@@ -149,8 +185,32 @@ class LandmarkMap(BuiltIn):
         return place
 
     def _unseen(self, shards: Shards) -> list[str]:
+        if not self._is_listed:
+            return []
         seen = np.concatenate([own.labels for own in shards.values()]).astype(int)
         return [self.names[k] for k in np.setdiff1d(np.arange(len(self.names)), seen)]
+
+
+def _require_no_order(settings: ProblemSettings) -> None:
+    """These settings count landmarks, or give numbers by their place in x."""
+    regularizers = {settings.regularizer, *settings.regularizers.values()}
+    for key, is_given in {
+        "data.scenario": settings.data.scenario,
+        "start": settings.start,
+        "regularizer": regularizers != {RegularizerSettings()},
+    }.items():
+        if is_given:
+            raise InputError(f"problem.{key} needs a count or a list in problem.options.landmarks")
+
+
+def _fit(estimates: Sequence[Matrix], shards: Shards) -> dict[str, float]:
+    """From each robot's estimate of the landmark in each of its sightings."""
+    errors = [
+        Columns.of(own).unscaled(x) - _sightings(own)
+        for x, own in zip(estimates, shards.values(), strict=True)
+    ]
+    distances = np.linalg.norm(np.vstack(errors), axis=1)
+    return {"rms_metres": root_mean_square(distances), "median_metres": np.median(distances)}
 
 
 def _sightings(shard: Shard) -> Matrix:

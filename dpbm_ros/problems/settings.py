@@ -56,6 +56,15 @@ class DataSettings:
 
 
 @dataclass(frozen=True)
+class BudgetSettings:
+    """A limit on what all robots use together. Just one of the three is given."""
+
+    at_most: float | tuple[float, ...] | None = None
+    at_least: float | tuple[float, ...] | None = None
+    exactly: float | tuple[float, ...] | None = None
+
+
+@dataclass(frozen=True)
 class ProblemSettings:
     """Each robot's cost f + h."""
 
@@ -66,6 +75,7 @@ class ProblemSettings:
     data: DataSettings = DataSettings()
     weights: Literal["robots", "samples"] = "robots"  # what counts the same in F
     start: tuple[float, ...] | None = None  # the first x
+    budgets: Mapping[str, BudgetSettings] = field(default_factory=dict)
     # Given in Python, and used in place of what `loss` names. No file holds it.
     factory: Factory | None = field(default=None, compare=False)
 

@@ -2,9 +2,11 @@
 
 import math
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 from dpbm_ros.core.contracts import Loss, Regularizer, Rows, Vector
+from dpbm_ros.core.subproblem.separable import Separable
 from dpbm_ros.problems.regularizer import ElasticNet
 
 
@@ -51,6 +53,12 @@ class ScaledRegularizer:
 
     def __init__(self, h: Regularizer, weight: float) -> None:
         self._h, self._weight = h, weight
+
+    @cached_property
+    def separable(self) -> Separable | None:
+        """The box and the l1 penalty that it seems to be."""
+        own = getattr(self._h, "separable", None)
+        return own._replace(l1=self._weight * own.l1) if own else None
 
     def value(self, x: Vector) -> float:
         return self._weight * self._h.value(x) if self._weight else 0.0

@@ -8,9 +8,12 @@ import numpy as np
 from dpbm_ros.config.file.errors import Key, SettingError, shown, suggestion
 from dpbm_ros.config.file.limits import MAX_EDGES
 from dpbm_ros.config.graph import Graph, components
+from dpbm_ros.config.methods import lack_of_metric
 from dpbm_ros.config.settings import AlgorithmSettings, Config, NetworkSettings
 from dpbm_ros.errors import InputError
 from dpbm_ros.notices import listed
+from dpbm_ros.problems.catalog import LOSSES
+from dpbm_ros.problems.declarations import NAME_RULE, is_name
 from dpbm_ros.problems.settings import DataSettings, RegularizerSettings, Scaling
 from dpbm_ros.rosbag import Field
 
@@ -30,6 +33,7 @@ def check(config: Config) -> None:
     if config.problem.start == ():
         raise SettingError(("problem", "start"), "is an empty list. Use null for the default.")
     _check_algorithm(config.algorithm)
+    _check_budgets(config)
 
 
 def obstacle_to_metric(algorithm: AlgorithmSettings) -> str | None:
@@ -51,6 +55,22 @@ def _check_algorithm(algorithm: AlgorithmSettings) -> None:
         )
     if algorithm.metric != "none" and (obstacle := obstacle_to_metric(algorithm)):
         raise SettingError(("algorithm", "metric"), f"cannot be {algorithm.metric}: {obstacle}.")
+
+
+def _check_budgets(config: Config) -> None:
+    for name, budget in config.problem.budgets.items():
+        key = ("problem", "budgets", name)
+        if not is_name(name):
+            raise SettingError(key[:2], f"has the name {shown(name)}, but needs {NAME_RULE}.")
+        given = {sense: amount for sense, amount in vars(budget).items() if amount is not None}
+        if len(given) != 1:
+            raise SettingError(key, "needs just one of at_most, at_least and exactly.")
+        if () in given.values():
+            raise SettingError((*key, *given), "is an empty list.")
+        if config.problem.loss in LOSSES:
+            raise SettingError(key, "needs a loss of your own, whose `uses` says what it takes.")
+        if need := lack_of_metric(config.algorithm):
+            raise SettingError(key[:2], f"need {need}.")
 
 
 def _check_robots(config: Config) -> None:

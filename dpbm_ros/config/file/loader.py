@@ -18,6 +18,8 @@ from dpbm_ros.config.file.tree import parse_tree
 from dpbm_ros.config.file.values import read_section, read_setting
 from dpbm_ros.config.settings import Config
 from dpbm_ros.errors import InputError
+from dpbm_ros.problems.catalog import LOSSES
+from dpbm_ros.problems.problem import Problem
 from dpbm_ros.problems.settings import FROM_PYTHON, as_factory, is_loss
 
 
@@ -101,6 +103,13 @@ def _with_dependent_defaults(config: Config, tree: Mapping[str, Any]) -> Config:
     algorithm, run, problem = config.algorithm, config.run, config.problem
     if problem.data.topic and not problem.data.path:
         problem = replace(problem, data=replace(problem.data, live=True))
+    fleet, is_named = config.fleet, LOSSES.get(problem.loss, Problem).names_variables(problem)
+    if is_named and is_left_out("fleet", "topology"):
+        fleet = replace(fleet, topology="shared")
+    if is_left_out("algorithm", "method") and (
+        is_named or problem.budgets or fleet.topology == "shared"
+    ):
+        algorithm = replace(algorithm, method="dpbm_exact")
     if algorithm.method == "dpbm_exact" and is_left_out("algorithm", "alpha"):
         algorithm = replace(algorithm, alpha="auto")
     if algorithm.metric == "auto" or is_left_out("algorithm", "metric"):
@@ -109,7 +118,7 @@ def _with_dependent_defaults(config: Config, tree: Mapping[str, Any]) -> Config:
         algorithm = replace(algorithm, relaxation=0.5)
     if problem.data.live and is_left_out("run", "max_updates"):
         run = replace(run, max_updates=None)
-    return replace(config, problem=problem, algorithm=algorithm, run=run)
+    return replace(config, fleet=fleet, problem=problem, algorithm=algorithm, run=run)
 
 
 def _with_absolute_paths(config: Config, folder: Path, origins: Origins) -> Config:

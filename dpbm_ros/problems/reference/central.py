@@ -2,16 +2,18 @@
 
 The built-in l1, l2 and box merge into one of each. A ball, or a user's own h, is known by its prox
 alone, and joins the smooth part as an augmented Lagrangian: its Moreau envelope, shifted by a
-multiplier.
+multiplier. So does a budget, as a box on the use.
 """
 
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from dpbm_ros.core.contracts import Loss, Regularizer, Vector
+from dpbm_ros.core.contracts import Loss, Regularizer, Rows, Vector
 from dpbm_ros.problems.reference.descent import minimize
 from dpbm_ros.problems.reference.objective import Objective, Separable, UnsolvedError
 from dpbm_ros.problems.reference.units import Units, equilibrate
@@ -22,11 +24,35 @@ LEAST_STEP = 1e-8  # of the first t. Only constraints with no common point would
 ACCURACY = 1e-10  # relative, of F and of the constraints
 
 
+class LinearBounds(NamedTuple):
+    """lower ≤ A x ≤ upper."""
+
+    matrix: sparse.csr_matrix
+    lower: Vector
+    upper: Vector
+
+
+class Placed(NamedTuple):
+    """An h that acts on some coordinates of x."""
+
+    h: Regularizer
+    places: Rows | slice
+
+    def value(self, x: Vector) -> float:
+        return self.h.value(x[self.places])
+
+    def prox(self, z: Vector, step: float) -> Vector:
+        x = z.copy()
+        x[self.places] = self.h.prox(z[self.places], step)
+        return x
+
+
 def solve_centrally(
     losses: Sequence[Loss],
     regularizers: Sequence[Regularizer],
     seconds: float = 20.0,
     guess: Vector | None = None,
+    bounds: Sequence[LinearBounds] = (),
 ) -> tuple[Vector, float] | None:
     """x* and F*; None if F has no minimum, or if this much CPU time does not settle it.
 
@@ -35,7 +61,7 @@ def solve_centrally(
     """
     try:
         with np.errstate(all="ignore"):
-            x = _Problem(losses, regularizers, time.thread_time() + seconds).solve(guess)
+            x = _Problem(losses, regularizers, bounds, time.thread_time() + seconds).solve(guess)
     except (UnsolvedError, np.linalg.LinAlgError):
         return None
     costs = [f.value(x) + h.value(x) for f, h in zip(losses, regularizers, strict=True)]
@@ -44,11 +70,19 @@ def solve_centrally(
 
 @dataclass
 class _Envelope:
-    """min_p h(p) + uᵀ(x − p) + ‖x − p‖² / 2t, which stands in for h with some weight."""
+    """min_p h(p) + uᵀ(x − p) + ‖x − p‖² / 2t, which stands in for h with some weight.
+
+    Its x is `view` times that of the problem.
+    """
 
     h: Regularizer
     weight: float
     multiplier: Vector
+    view: sparse.csr_matrix | None = None
+
+    def seen(self, x: Vector) -> Vector:
+        """Its own x."""
+        return x if self.view is None else self.view @ x
 
     def evaluate(self, x: Vector, step: float) -> tuple[float, Vector, Vector]:
         """The value, the gradient (which is the next multiplier), and p."""
@@ -62,28 +96,36 @@ class _Problem:
     """The fleet's problem, sorted into what is smooth, what is separable and the rest."""
 
     def __init__(
-        self, losses: Sequence[Loss], regularizers: Sequence[Regularizer], deadline: float
+        self,
+        losses: Sequence[Loss],
+        regularizers: Sequence[Regularizer],
+        bounds: Sequence[LinearBounds],
+        deadline: float,
     ) -> None:
         dimension = losses[0].dimension
         l1, self._l2 = np.zeros((2, dimension))
         lower, upper = np.full(dimension, -np.inf), np.full(dimension, np.inf)
-        self._envelopes = []
+        self._envelopes = list(map(_envelope_of, bounds))
         balls = set()
         weight = 1 / len(regularizers)
-        for h in regularizers:
+        for whole in regularizers:
+            h, own = whole if isinstance(whole, Placed) else (whole, slice(None))
             if not isinstance(h, ElasticNet):
-                self._envelopes.append(_Envelope(h, weight, np.zeros(dimension)))
+                self._envelopes.append(_Envelope(whole, weight, np.zeros(dimension)))
                 continue
-            l1[: h.penalized] += weight * h.l1
-            self._l2[: h.penalized] += weight * h.l2
+            penalized = np.arange(dimension)[own][: h.penalized]
+            l1[penalized] += weight * h.l1
+            self._l2[penalized] += weight * h.l2
             if h.box is not None:
-                lower, upper = np.maximum(lower, h.box[0]), np.minimum(upper, h.box[1])
+                lower[own] = np.maximum(lower[own], h.box[0])
+                upper[own] = np.minimum(upper[own], h.box[1])
             if h.radius < np.inf:
-                balls.add((h.radius, h.penalized))
+                balls.add((h.radius, tuple(penalized)))
         if (lower > upper).any():
             raise UnsolvedError
-        if balls:
-            ball = ElasticNet(0.0, 0.0, None, *min(balls))
+        smallest = {inside: radius for radius, inside in sorted(balls, reverse=True)}
+        for inside, radius in smallest.items():
+            ball = Placed(ElasticNet(0.0, 0.0, None, radius, len(inside)), np.array(inside, int))
             self._envelopes.append(_Envelope(ball, 1.0, np.zeros(dimension)))
         self._losses, self._deadline = losses, deadline
         self._objective = Objective(self._smooth, Separable(l1, lower, upper), self._l2.min())
@@ -118,10 +160,11 @@ class _Problem:
         """Return how far x is from the envelopes' own points, and what that is worth in F."""
         distance = error = 0.0
         for envelope in self._envelopes:
-            _, envelope.multiplier, p = envelope.evaluate(x, self._step)
-            distance = max(distance, float(np.linalg.norm(x - p)))
-            worth = np.abs(envelope.multiplier).dot(np.abs(x - p))
-            error += envelope.weight * (worth + abs(envelope.h.value(x) - envelope.h.value(p)))
+            own = envelope.seen(x)
+            _, envelope.multiplier, p = envelope.evaluate(own, self._step)
+            distance = max(distance, float(np.linalg.norm(own - p)))
+            worth = np.abs(envelope.multiplier).dot(np.abs(own - p))
+            error += envelope.weight * (worth + abs(envelope.h.value(own) - envelope.h.value(p)))
         return distance, error
 
     def _smooth(self, x: Vector) -> tuple[float, Vector]:
@@ -134,7 +177,17 @@ class _Problem:
             total += value / len(self._losses)
             gradient += slope / len(self._losses)
         for envelope in self._envelopes if self._step < np.inf else ():
-            value, slope, _ = envelope.evaluate(x, self._step)
+            value, slope, _ = envelope.evaluate(envelope.seen(x), self._step)
             total += envelope.weight * value
-            gradient += envelope.weight * slope
+            gradient += envelope.weight * (
+                slope if envelope.view is None else slope @ envelope.view
+            )
         return total, gradient
+
+
+def _envelope_of(bounds: LinearBounds) -> _Envelope:
+    """Rows are scaled to length 1, so that their errors are distances in x."""
+    lengths = np.sqrt(bounds.matrix.power(2).sum(axis=1).A1)
+    scales = 1 / np.where(lengths > 0, lengths, 1.0)
+    box = ElasticNet(0.0, 0.0, (scales * bounds.lower, scales * bounds.upper), np.inf, 0)
+    return _Envelope(box, 1.0, np.zeros(len(scales)), sparse.diags(scales) @ bounds.matrix)
