@@ -10,9 +10,9 @@ from dpbm_ros.analysis.runs import Run
 from dpbm_ros.config.costs import load_samples, notes_of
 from dpbm_ros.config.file import load_config
 from dpbm_ros.config.graph import Graph
+from dpbm_ros.config.joining import require_member
 from dpbm_ros.errors import InputError
 from dpbm_ros.monitor.result import Result
-from dpbm_ros.notices import listed
 from dpbm_ros.problems.custom import Robot
 from dpbm_ros.problems.settings import FROM_PYTHON, as_factory
 
@@ -59,8 +59,9 @@ def attach(
     if loss is not None:
         defaults["problem.loss"] = FROM_PYTHON
     config = load_config(fleet, {"problem.loss": loss} if is_named else (), defaults)
-    if robot not in (robots := config.fleet.robots):
-        raise InputError(f"{config.source} has no robot {robot!r}; it has {listed(robots)}")
+    require_member(config, robot)
+    config = config.joined_by(robot)
+    robots = config.fleet.robots
     if not (is_named or loss is None):
         # The file's name for the loss stays, as it is part of what the whole fleet agrees on.
         config = replace(config, problem=replace(config.problem, factory=as_factory(loss)))

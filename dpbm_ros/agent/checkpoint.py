@@ -1,9 +1,8 @@
-"""A robot's state on disk: an npz file with its last message and any live samples."""
+"""A robot's state on disk: an npz file with its state by name, and any live samples."""
 
 import io
 import json
 import os
-from collections.abc import Set
 from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,20 +10,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from dpbm_ros.agent.first_format import by_name, read_message
+from dpbm_ros.config.settings import Config
 from dpbm_ros.core.contracts import Matrix, Vector
 from dpbm_ros.errors import InputError
 from dpbm_ros.notices import Notices
 from dpbm_ros.problems.data import Shard
-from dpbm_ros.protocol.messages import Header, Iterate
-from dpbm_ros.protocol.wire import pack
+from dpbm_ros.problems.data.agreement import resplit
+from dpbm_ros.protocol.fingerprint import digest
+from dpbm_ros.protocol.messages import Iterate
+from dpbm_ros.protocol.wire import Packet, pack, unpack_iterate
 
-FORMAT = 1
-# Format 1 holds a message of version 1. It is read by these names, whatever robots send today.
-HEADER_LABEL = "dpbm/iterate/1"
-HEADER_FIELDS = (
-    *("fingerprint", "schema", "robots", "robot", "boot", "seq", "clock", "updates"),
-    *("oracle_calls", "state", "origin", "revision", "step_size", "residual", "spread", "slack"),
-)
+FORMAT = 2  # it holds the packet of `Agent.saved`
 
 
 class Saved(NamedTuple):
@@ -51,7 +48,7 @@ class Checkpoint:
 
     def save(self, iterate: Iterate, samples: Shard | None = None) -> None:
         """Replace the file. May raise OSError."""
-        packet = pack(iterate._replace(census=None))
+        packet = pack(iterate)
         arrays: dict[str, Any] = {"sections": json.dumps(packet.sections), "data": packet.data}
         if samples:
             rows = samples.features
@@ -65,8 +62,8 @@ class Checkpoint:
             os.fsync(file.fileno())
         self._draft.replace(self.path)
 
-    def load(self, like: Iterate, fingerprints: Set[int], notices: Notices) -> Saved | None:
-        """The saved state, if it is sound and of the robot that sends messages `like` this."""
+    def load(self, like: Iterate, config: Config, schema: str, notices: Notices) -> Saved | None:
+        """The saved state, if it is sound and of the robot and problem that save `like` so."""
         if not self.path.exists():
             return None
         try:
@@ -74,11 +71,13 @@ class Checkpoint:
         except Exception as error:
             self._set_aside(f"is damaged or of another format ({error})", notices)
             return None
-        is_same_problem = saved.iterate.header.fingerprint in fingerprints
-        if not is_same_problem or _identity(saved.iterate) != _identity(like):
-            self._set_aside("is of another robot, problem or graph", notices)
+        iterate = saved.iterate if saved.iterate.about else by_name(saved.iterate, config)
+        header = saved.iterate.header
+        is_same_data = header.schema == digest(resplit(schema, header.robots))
+        if not (iterate and is_same_data and _identity(iterate) == _identity(like)):
+            self._set_aside("is of another robot or problem", notices)
             return None
-        return saved
+        return saved._replace(iterate=iterate)
 
     def _set_aside(self, fault: str, notices: Notices) -> None:
         places = (self.path.with_suffix(f".set-aside-{number}") for number in count(1))
@@ -89,9 +88,13 @@ class Checkpoint:
 def read_checkpoint(path: Path) -> Saved:
     """What a file holds. A damaged one raises almost anything."""
     with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
-        if arrays["format"] != FORMAT:
+        if arrays["format"] not in (1, FORMAT):
             raise ValueError(f"format {arrays['format']}")
-        iterate = _message(json.loads(arrays["sections"].item()), arrays["data"])
+        sections, data = json.loads(arrays["sections"].item()), arrays["data"]
+        is_first = arrays["format"] == 1
+        iterate = (
+            read_message(sections, data) if is_first else unpack_iterate(Packet(sections, data))
+        )
         if "features" not in arrays:
             return Saved(iterate, None)
         rows = arrays["features"]
@@ -100,19 +103,7 @@ def read_checkpoint(path: Path) -> Saved:
         return Saved(iterate, (rows, arrays["labels"]))
 
 
-def _message(sections: list[tuple[str, int]], data: Vector) -> Iterate:
-    """Without its link reports, which end with a boot. The archive's own CRC guards the numbers."""
-    labels, sizes = zip(*sections, strict=True)
-    parts = dict(zip(labels, np.split(data, np.cumsum(sizes)), strict=False))
-    if sum(sizes) != data.size or not np.isfinite(data).all():
-        raise ValueError("its message is malformed")
-    numbers = zip(HEADER_FIELDS, parts.pop(HEADER_LABEL).tolist(), strict=False)
-    header = Header(**{name: Header.__annotations__[name](number) for name, number in numbers})
-    _, x, duals, scales = map(parts.pop, ("links", "x", "duals", "scales"))
-    return Iterate(header, (), x, duals.reshape(-1, x.size), scales, extras=parts)
-
-
-def _identity(iterate: Iterate) -> object:
-    header = iterate.header
-    shapes = iterate.x.shape, iterate.duals.shape, iterate.scales.shape
-    return header.schema, header.robot, shapes
+def _identity(saved: Iterate) -> object:
+    assert saved.about
+    size = saved.x.size if saved.about.variables is None else None
+    return saved.header.fingerprint, saved.about.robot, size, saved.scales.size

@@ -3,9 +3,10 @@
 from collections.abc import Iterable, Mapping
 
 from dpbm_ros.agent.link import Link
+from dpbm_ros.config.settings import RunSettings
 from dpbm_ros.notices import Notices
 from dpbm_ros.protocol.codec import Received
-from dpbm_ros.protocol.messages import LinkState, LinkStatus, State
+from dpbm_ros.protocol.messages import Header, LinkState, LinkStatus, State
 
 Messages = Mapping[str, Received]  # by the sender's name, in the fleet's order
 Version = tuple[int, int]  # the boot id and update count of an iterate; zeros for none
@@ -16,14 +17,33 @@ LONGEST_STEP = 0.25  # of the timeout, that one look at the clock can add to a n
 class Inbox:
     """Keeps each neighbour's newest messages. `boot` is this robot's own boot id."""
 
-    def __init__(
-        self, neighbours: Iterable[str], boot: int, timeout: float, wait: float, notices: Notices
-    ) -> None:
-        self._links = {name: Link(boot, timeout, wait) for name in neighbours}
-        self._timeout, self._notices = timeout, notices
+    def __init__(self, boot: int, run: RunSettings, notices: Notices) -> None:
+        self._links: dict[str, Link] = {}
+        self._boot, self._run, self._timeout, self._notices = boot, run, run.silence, notices
         self._now = 0.0  # seconds spent listening: a slow update here is no silence there
         self._clock = 0.0
         self.is_reply_due = False  # whether a link has been seen to fade since the robot spoke
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._links
+
+    def add(self, name: str, wait: float, is_late: bool = False) -> None:
+        """Make a link, and `wait` for it if that is longer than the timeout. See Link."""
+        expires = self._now + max(wait, self._timeout)
+        self._links[name] = Link(self._boot, self._run, self._now, expires, is_late)
+
+    def keep_only(self, names: Iterable[str]) -> None:
+        """Give up the other links, and put these in this order."""
+        self._links = {name: self._links[name] for name in names}
+
+    def is_new(self, sender: str, header: Header) -> bool:
+        """Whether a message is later than any that has come on its link."""
+        return self._links[sender].is_new(header)
+
+    def is_acknowledged(self, updates: int) -> bool:
+        """Whether each neighbour says that it has this robot's iterate after so many updates."""
+        heard = {(it.link.heard_boot, it.link.heard_updates) for it in self.newest().values()}
+        return heard <= {(self._boot, updates)}
 
     def receive(self, sender: str, message: Received, clock: float) -> None:
         """Take in a neighbour's message, or raise RefusedError if it is no news."""

@@ -1,27 +1,39 @@
 """One robot's end of a link: the neighbour's newest iterates, and whether both ends hear."""
 
+import math
+
+from dpbm_ros.config.settings import RunSettings
 from dpbm_ros.protocol.codec import Received
-from dpbm_ros.protocol.messages import LinkState, LinkStatus, State
+from dpbm_ros.protocol.messages import Header, LinkState, LinkStatus, State
 from dpbm_ros.protocol.stream import LATE, Stream
 
 
 class Link:
     """Up only while each end hears the other: a pull from one side alone would bias the answer.
 
-    Times are the robot's own, counted from its start.
+    With no `run.neighbour_timeout`, it stays up on its last values from the first message on.
+    Times are the robot's own, counted from its start. A link `is_late` if the robot had begun
+    without it: a neighbour that has not then starts from here, as one does that was dropped.
     """
 
-    def __init__(self, own_boot: int, timeout: float, wait: float) -> None:
-        self._stream = Stream(timeout)
+    def __init__(
+        self, own_boot: int, run: RunSettings, now: float, expires: float, is_late: bool
+    ) -> None:
+        self._stream = Stream(run.silence)
+        self._stream.heard_at = now
         self.state = LinkState.WAITING
         self.trouble = "has not been heard"  # why the link is not up
-        self._drops = 0
+        self._drops = int(is_late)
         self.newest: Received | None = None
         self.assessed = (0, 0)  # boot and updates of the iterate behind the residual
         self.used = (0, 0)  # and of the one behind the last update
         self._before: Received | None = None
-        self._own_boot, self._timeout = own_boot, timeout
-        self._expires = wait
+        self._own_boot, self._timeout = own_boot, run.neighbour_timeout or math.inf
+        self._expires = expires
+
+    def is_new(self, header: Header) -> bool:
+        """Whether a message is of another boot, or later than any of this one."""
+        return header.boot != self._stream.boot or header.seq > self._stream.seq
 
     def receive(self, message: Received, now: float) -> None:
         """Take in a message, or raise RefusedError if it is no news."""
@@ -34,7 +46,7 @@ class Link:
         theirs = message.link
         if message.header.has_failed:
             self._drop("has failed")
-        elif theirs.heard_boot != self._own_boot:
+        elif theirs.heard_boot != self._own_boot and self._timeout < math.inf:
             # One end has just started. Until it has heard the other, the last values stand.
             self.trouble = "does not hear this robot"
         elif theirs.age > self._timeout:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from dpbm_ros.config.graph import Graph
 from dpbm_ros.config.methods import MethodOptions
-from dpbm_ros.config.settings import Config, RunSettings
+from dpbm_ros.config.settings import Config
 from dpbm_ros.protocol.codec import Codec
 from dpbm_ros.protocol.fingerprint import fingerprint, fingerprints
 
@@ -13,7 +13,7 @@ class AgentOptions(NamedTuple):
     """One robot's share of the fleet file."""
 
     method: MethodOptions
-    run: RunSettings
+    config: Config
     codec: Codec
     wait: float = 0.0  # seconds for neighbours at start-up, if longer than the timeout
 
@@ -21,4 +21,4 @@ class AgentOptions(NamedTuple):
     def of(cls, config: Config, graph: Graph, name: str, wait: float = 0.0) -> "AgentOptions":
         """The options of the robot with this name."""
         codec = Codec(graph, name, fingerprint(config, graph), fingerprints(config, graph))
-        return cls(MethodOptions.of(config, graph, name), config.run, codec, wait)
+        return cls(MethodOptions.of(config, graph, name), config, codec, wait)

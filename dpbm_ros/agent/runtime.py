@@ -11,6 +11,7 @@ from dpbm_ros.agent.agent import Agent
 from dpbm_ros.agent.answer import Snapshot
 from dpbm_ros.agent.checkpoint import Checkpoint
 from dpbm_ros.agent.divergence import is_diverging
+from dpbm_ros.agent.exchange import Outgoing
 from dpbm_ros.agent.options import AgentOptions
 from dpbm_ros.agent.samples import SampleWindow
 from dpbm_ros.agent.status import StatusSchedule
@@ -19,12 +20,13 @@ from dpbm_ros.config.file import to_document
 from dpbm_ros.config.graph import Graph
 from dpbm_ros.config.settings import AlgorithmSettings, Config
 from dpbm_ros.core.contracts import Loss
+from dpbm_ros.core.variables import variables_of
 from dpbm_ros.errors import InputError
 from dpbm_ros.notices import Notices
 from dpbm_ros.problems.catalog import problem_of
 from dpbm_ros.problems.settings import Factory
-from dpbm_ros.protocol.fingerprint import fingerprints
 from dpbm_ros.protocol.messages import Iterate, State
+from dpbm_ros.protocol.state import variables_in
 from dpbm_ros.protocol.wire import ID_BITS
 
 CHECKPOINT_INTERVAL = 1.0  # seconds: little is lost in a crash, and a flash disk is spared
@@ -88,7 +90,7 @@ class RobotRuntime:
         if self._checkpoint and not afresh:
             self._resume(self._checkpoint)
 
-    def tick(self) -> list[Iterate]:
+    def tick(self) -> Outgoing:
         """One period, on the samples as they stand."""
         if self.agent.state.is_active:
             self._fit_samples()
@@ -139,8 +141,8 @@ class RobotRuntime:
         is_due = last or time.monotonic() - self._saved_at >= CHECKPOINT_INTERVAL
         if not (self._checkpoint and is_due) or self.agent.state == State.DIVERGED:
             return
-        message, samples = self.agent.message(), self.window.version if self.window else 0
-        version = message.header.boot, message.header.updates, samples
+        message, samples = self.agent.saved(), self.window.version if self.window else 0
+        version = message.header.boot, message.header.updates, samples, message.about
         if version == self._saved or not (message.header.updates or samples):
             return
         try:
@@ -153,13 +155,16 @@ class RobotRuntime:
         self._saved_at = time.monotonic()
 
     def _resume(self, checkpoint: Checkpoint) -> None:
-        fresh, accepted = self.agent.message(), fingerprints(self.config, self.graph)
-        if not (saved := checkpoint.load(fresh, accepted, self.notices)):
+        fresh = self.agent.saved()
+        if not (saved := checkpoint.load(fresh, self.config, self._cost.schema, self.notices)):
             return
         if self.window and saved.samples:
             self.window.replace(*saved.samples)
             self._fit_samples()
-        if is_diverging(saved.iterate, self._cost.loss, fresh.x):
+        is_alike = (
+            variables_in(saved.iterate) == variables_in(fresh) == variables_of(self._cost.loss)
+        )
+        if is_alike and is_diverging(saved.iterate, self._cost.loss, fresh.x):
             self.notices.warn(
                 f"{checkpoint.path} may be of a run that was diverging: started without its "
                 "iterate, and with any samples that it holds"
@@ -187,7 +192,7 @@ class RobotRuntime:
             self.agent.change_steps(self._steps)
         if self._fitted or self._has_own_loss:
             self.agent.change_cost(self._cost)
-        self.statuses = StatusSchedule(self.agent, to_document(self.config))
+        self.statuses = StatusSchedule(self.agent, to_document(self.config.as_listed))
         self._booted = time.monotonic()
         if not resume:
             self._start = self.agent.x

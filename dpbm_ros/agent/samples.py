@@ -30,11 +30,11 @@ class SampleWindow:
             raise InputError(f"{numbers.size} numbers are no whole rows of {self.width}")
         if numbers.size:
             rows = numbers.reshape(-1, self.width)
-            self._add(*self._problem.live_rows(rows))
+            self.add(*self._problem.live_rows(rows))
 
     def add_sighting(self, landmark: str, x: float, y: float) -> None:
         """Take in one sighting."""
-        self._add(*self._problem.live_sighting(landmark, x, y))
+        self.add(*self._problem.live_sighting(landmark, x, y))
 
     def replace(self, features: Matrix, labels: Vector) -> None:
         """Go on from samples that were kept, perhaps under a larger window."""
@@ -58,8 +58,10 @@ class SampleWindow:
         self._shard = replace(self._shard, features=features[newest], labels=labels[newest])
         self._arrived, self._waiting = [], 0
 
-    def _add(self, features: Matrix, labels: Vector) -> None:
-        if not (np.abs(features).max() < WILDEST and np.abs(labels).max() < WILDEST):
+    def add(self, features: Matrix, labels: Vector) -> None:
+        """Take in rows for the shard, with their labels, which may be text."""
+        numbers = (features,) if labels.dtype.kind == "U" else (features, labels)
+        if not all(np.abs(part).max() < WILDEST for part in numbers):
             raise InputError(f"a value is not a finite number below {WILDEST:g}")
         self._arrived.append((features, labels))
         self._waiting += len(labels)

@@ -15,7 +15,8 @@ from dpbm_ros.cli.options import (
 )
 from dpbm_ros.cli.signals import GoOn
 from dpbm_ros.cli.terminal import print_notes
-from dpbm_ros.config.costs import load_samples, notes_of
+from dpbm_ros.config.costs import notes_of
+from dpbm_ros.config.joining import own_samples
 from dpbm_ros.config.settings import NetworkSettings
 
 
@@ -26,7 +27,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         required=True,
         nargs="+",
         metavar="NAME",
-        help="this robot's name in the fleet file; several robots can share the process",
+        help="this robot's name: one in the fleet file, or any if the fleet is open; "
+        "several robots can share the process",
     )
     add_out(parser)
     add_local(parser)
@@ -43,7 +45,7 @@ def main(arguments: Namespace) -> int:
         from dpbm_ros.ros.agents import make_robots, record_robots, serve_robots
         from dpbm_ros.ros.local.plan import planned_shards
         from dpbm_ros.ros.session import Session
-    shards = planned_shards(arguments.local, names) if local else load_samples(config, names)
+    shards = planned_shards(arguments.local, names) if local else own_samples(config, names)
     if not local:
         ignored = ["The network section applies only to a fleet on one machine."]
         print_notes(notes_of(shards) + ignored * (config.network != NetworkSettings()))

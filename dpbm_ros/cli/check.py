@@ -26,8 +26,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def main(arguments: Namespace) -> int:
     config = config_from(arguments)
-    robots = config.fleet.robots
     only = known_robots(config, [arguments.robot]) if arguments.robot else None
+    config = config.joined_by(only[0]) if only else config
+    robots = config.fleet.robots
     shards = load_samples(config, only)
     if only:
         costs = {only[0]: robot_cost(config, robots.index(only[0]), shards)}

@@ -5,13 +5,12 @@ import sys
 from argparse import SUPPRESS, ArgumentParser, Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
-from difflib import get_close_matches
 from pathlib import Path
 
 from dpbm_ros.config.file import load_config
+from dpbm_ros.config.joining import require_member
 from dpbm_ros.config.settings import Config
 from dpbm_ros.errors import InputError
-from dpbm_ros.notices import listed
 from dpbm_ros.ros.local.middleware import FAST_DDS, chosen_middleware, installed_middleware
 
 
@@ -79,10 +78,7 @@ def config_from(arguments: Namespace) -> Config:
 
 
 def known_robots(config: Config, names: list[str]) -> list[str]:
-    """The names, each once, if all are of the fleet."""
-    robots = config.fleet.robots
-    for name in set(names) - set(robots):
-        close = get_close_matches(name, robots, 1)
-        hint = f"Did you mean {close[0]}?" if close else f"They are {listed(robots)}."
-        raise InputError(f"{config.source}: {name} is not one of fleet.robots. {hint}")
+    """The names, each once, if all are of the fleet or can join it."""
+    for name in names:
+        require_member(config, name)
     return list(dict.fromkeys(names))

@@ -1,10 +1,13 @@
 """What a fleet file says, with every default filled in."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from dpbm_ros.problems.settings import ProblemSettings
+
+SHARED = "shared"  # the topology that links the robots that hold a variable in common
+SILENCE = 10.0  # seconds: many heartbeats, and longer than Wi-Fi takes to change access points
 
 
 @dataclass(frozen=True)
@@ -14,6 +17,13 @@ class FleetSettings:
     robots: tuple[str, ...]
     name: str = "dpbm"  # a leading slash makes the topics absolute
     topology: str | tuple[tuple[str, str], ...] = "ring"
+    relay: bool = False  # whether robots carry messages for links whose ends are out of range
+    open: bool = False  # whether robots that are not listed may join
+
+    @property
+    def chooses_links(self) -> bool:
+        """Whether the graph follows from the members and their variables."""
+        return self.open or self.topology == SHARED
 
     @property
     def bare_name(self) -> str:
@@ -47,11 +57,16 @@ class RunSettings:
     timeout: float | None = None
     record: bool = False
     seed: int = 0
-    neighbour_timeout: float = 10.0  # seconds of silence before a neighbour is dropped
+    neighbour_timeout: float | None = SILENCE  # before a neighbour is dropped; None: never
     monitor_every: int = 10  # periods between two measurements of the objective
     checkpoint: str | None = None  # absolute path of a folder
     processes: int | None = None  # that a local fleet's agents share; None: one each, up to 20
     reference: bool = True  # whether the problem is also solved centrally, to compare with
+
+    @property
+    def silence(self) -> float:
+        """Seconds after which a robot counts as silent, even if it is not dropped for that."""
+        return self.neighbour_timeout or SILENCE
 
 
 @dataclass(frozen=True)
@@ -96,3 +111,22 @@ class Config:
     run: RunSettings = RunSettings()
     network: NetworkSettings = field(default_factory=NetworkSettings)
     source: str = field(default="fleet", compare=False)  # the file's name, for errors
+    newcomer: str = field(default="", compare=False)  # the last robot, if the file lacks it
+
+    @property
+    def roams(self) -> bool:
+        """Whether robots are expected to be out of each other's range."""
+        return self.fleet.relay or self.run.neighbour_timeout is None
+
+    @property
+    def as_listed(self) -> "Config":
+        """The settings as the fleet file has them."""
+        robots = tuple(name for name in self.fleet.robots if name != self.newcomer)
+        return replace(self, fleet=replace(self.fleet, robots=robots), newcomer="")
+
+    def joined_by(self, robot: str) -> "Config":
+        """The fleet as this robot sees it, which comes last if it is not listed."""
+        if robot in self.fleet.robots:
+            return self
+        fleet = replace(self.fleet, robots=(*self.fleet.robots, robot))
+        return replace(self, fleet=fleet, newcomer=robot)

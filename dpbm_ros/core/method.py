@@ -68,6 +68,7 @@ class Neighbour(NamedTuple):
     # With named variables. Each is one object until it changes, and may be empty.
     variables: Variables | None = None  # of its x, dual and extras; it may lag behind `common`
     common: Variables | None = None  # that both robots hold now, as far as this one knows
+    held: Variables | None = None  # all that it holds, if this robot's loss `adopts_variables`
 
 
 # By name, always in the fleet's order. Only links that are up appear, so it may be empty.

@@ -33,6 +33,12 @@ class Pace:
         self.behind = np.zeros(degree)  # the sum of the neighbour's updates that they lacked
         self.most_behind = np.zeros(degree)
 
+    def widen(self, degree: int) -> None:
+        """Make room for links that are new."""
+        if added := degree - len(self.uses):
+            sums = self.uses, self.behind, self.most_behind
+            self.uses, self.behind, self.most_behind = (np.pad(it, (0, added)) for it in sums)
+
     def period(self, lock_step: bool) -> float:
         """Seconds for an update. In lock step, without the wait for others."""
         seconds, count = (
@@ -90,6 +96,8 @@ class Asynchrony:
         """Take in each robot's block of one stretch of time. Returns the rows of its updates."""
         for robot in blocks.keys() - self.paces.keys():
             self.paces[robot] = Pace(blocks[robot][0])
+        for robot, block in blocks.items():
+            self.paces[robot].widen(link_reports(block).shape[1])
         news = {robot: self.paces[robot].advance(block) for robot, block in blocks.items()}
         times = np.concatenate([new[:, TIME] for new, _, _ in news.values()])
         order = np.argsort(times, kind="stable")

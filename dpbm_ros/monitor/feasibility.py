@@ -20,6 +20,8 @@ ON_SPHERE = 1 + 1e-12  # a box that touches the ball up to rounding meets it
 
 def constraints_conflict(config: Config, members: Members) -> bool:
     """Those of the fleet file are decided at once. A user's prox shows in their candidates."""
+    if any(it.about and it.about.variables is not None for it in members.values()):
+        return False
     if len(members) < 2 or len({(it.x.size, it.scales.size) for it in members.values()}) > 1:
         return False
     return _file_conflicts(config, members) or (
@@ -30,7 +32,8 @@ def constraints_conflict(config: Config, members: Members) -> bool:
 def _file_conflicts(config: Config, members: Members) -> bool:
     """Whether the boxes do not meet, or meet only outside the smallest ball."""
     problem, dimension = config.problem, next(iter(members.values())).x.size
-    given = {problem.regularizers.get(config.fleet.robots[i], problem.regularizer) for i in members}
+    names = [it.about.robot if it.about else config.fleet.robots[i] for i, it in members.items()]
+    given = {problem.regularizers.get(name, problem.regularizer) for name in names}
     if len(given) < 2:
         return False
     try:

@@ -75,27 +75,33 @@ class History:
 
     def __init__(self, robots: Sequence[str]) -> None:
         self.robots = tuple(robots)
-        self._buffers: dict[int, tuple[int, array[float]]] = {}  # by robot: its degree, its rows
+        self._buffers: dict[int, tuple[list[int], array[float]]] = {}  # its neighbours and rows
         self._room = self._capacity = 2048 + 64 * len(robots)
         self._tracks: dict[int, Track] = {}
         self._asynchrony = Asynchrony()
         self._events: deque[Event] = deque(maxlen=KEPT_EVENTS)
         self._event_counts: Counter[str] = Counter()
+        self._changes: list[Event] = []
 
     def add(self, iterate: Iterate, now: float) -> None:
         """Note one message."""
         header, links = iterate.header, iterate.links
+        neighbours = [link.robot for link in links]
+        if header.robot in self._buffers and self._buffers[header.robot][0] != neighbours:
+            self._flush()
         if header.robot not in self._buffers:
-            self._buffers[header.robot] = len(links), array("d")
-        degree, rows = self._buffers[header.robot]
-        if len(links) == degree:
-            row = [now, *header]
-            for link in links:
-                row += link
-            rows.fromlist(row)
-            self._room -= 1
-            if not self._room:
-                self._flush()
+            self._buffers[header.robot] = neighbours, array("d")
+        row = [now, *header]
+        for link in links:
+            row += link
+        self._buffers[header.robot][1].fromlist(row)
+        self._room -= 1
+        if not self._room:
+            self._flush()
+
+    def follow_membership(self, robots: Sequence[str], changes: Sequence[Event]) -> None:
+        """Take the names of all robots so far, and the times at which some joined or left."""
+        self.robots, self._changes = tuple(robots), list(changes)
 
     def extend(self, blocks: Mapping[int, Matrix]) -> None:
         """Note the next stretch of time: each robot's messages as a block (see `track`)."""
@@ -104,9 +110,9 @@ class History:
             if robot not in self._tracks:
                 self._tracks[robot] = Track(block[0])
             track = self._tracks[robot]
-            if block.shape[1] == track.last.size:
-                joined[robot] = np.vstack([track.last, block])
-                events += track.extend(joined[robot])
+            block = track.align(block)
+            joined[robot] = np.vstack([track.last, block])
+            events += track.extend(joined[robot])
         if joined:
             for robot, updates in self._asynchrony.extend(joined).items():
                 self._tracks[robot].sample_steps(updates)
@@ -123,7 +129,9 @@ class History:
             robots[robot] = RobotHistory(period, pace.longest_gap, list(track.spans), track.steps)
         links = [link for robot in robots for link in self._links_into(robot)]
         links.sort(key=lambda link: (-round(link.badness, 9), -round(link.staleness, 9)))
-        past = robots, links, list(self._events), dict(self._event_counts)
+        events = sorted([*self._events, *self._changes], key=lambda event: event.time)
+        counts = self._event_counts + Counter(event.kind for event in self._changes)
+        past = robots, links, events, dict(counts)
         if timing.lock_step:  # k then counts rounds
             return Summary(*past, any(link.received for link in links), 0, 0, 0.0)
         bounds = math.ceil(timing.gap), math.ceil(timing.delay)
@@ -149,7 +157,7 @@ class History:
         buffers, self._buffers, self._room = self._buffers, {}, self._capacity
         self.extend(
             {
-                robot: np.frombuffer(rows).reshape(-1, LINKS + degree * len(LINK))
-                for robot, (degree, rows) in buffers.items()
+                robot: np.frombuffer(rows).reshape(-1, LINKS + len(neighbours) * len(LINK))
+                for robot, (neighbours, rows) in buffers.items()
             }
         )

@@ -13,6 +13,8 @@ from dpbm_ros.protocol.messages import Cost, Iterate, Metrics, Probe
 
 Item = TypeVar("Item")
 
+MOST_NUMBERS = 2**22  # in a snapshot of named variables, which grows with the square of the fleet
+
 
 class Measurement:
     """The fleet at one moment. Its objective is known once each member has answered the probe."""
@@ -21,10 +23,20 @@ class Measurement:
         self, roster: Roster, members: Mapping[int, Iterate], number: int, now: float
     ) -> None:
         headers = [iterate.header for iterate in members.values()]
-        iterates = np.array([iterate.x for iterate in members.values()])
         updates = fmean(header.updates for header in headers)
-        self.snapshot = Snapshot(updates, iterates)
-        self.probe = Probe(headers[0].fingerprint, number, iterates.mean(axis=0))
+        iterates, holdings = [it.x for it in members.values()], roster.holdings(members)
+        self.x, self.variables = roster.mean(members)
+        x = self.x
+        if holdings:
+            rows = holdings.rows(iterates, x) if len(iterates) * x.size <= MOST_NUMBERS else x[None]
+            self.snapshot = Snapshot(updates, rows)
+            self.probe = Probe(
+                headers[0].fingerprint, number, holdings.shared_part(x), holdings.shared
+            )
+            apart = holdings.distance(iterates, x)
+        else:
+            self.snapshot = Snapshot(updates, rows := np.array(iterates))
+            self.probe, apart = Probe(headers[0].fingerprint, number, x), consensus_error(rows)
         self.owed = set(members)
         self._values = dict.fromkeys(members, math.nan)
         self._metrics = Metrics(
@@ -33,7 +45,7 @@ class Measurement:
             oracle_calls=fmean(header.oracle_calls for header in headers),
             bytes_sent=fmean(map(roster.bytes_sent, members)),
             objective=math.nan,
-            consensus_error=consensus_error(iterates),
+            consensus_error=apart,
             residual=max(header.residual for header in headers),
         )
 
@@ -42,6 +54,11 @@ class Measurement:
         if cost.number == self.probe.number and cost.robot in self.owed:
             self.owed.remove(cost.robot)
             self._values[cost.robot] = cost.value
+
+    @property
+    def size(self) -> int:
+        """How many robots were measured."""
+        return len(self._values)
 
     @property
     def metrics(self) -> Metrics:

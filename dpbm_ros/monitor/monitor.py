@@ -15,6 +15,7 @@ from dpbm_ros.monitor.verdict import Phase, judge
 from dpbm_ros.notices import Notices
 from dpbm_ros.protocol.fingerprint import fingerprints
 from dpbm_ros.protocol.messages import Cost, Iterate, Message, Status, Verdict, VerdictStatus
+from dpbm_ros.protocol.names import robot_id
 from dpbm_ros.protocol.stream import Refusals, require_same_fleet
 from dpbm_ros.protocol.wire import RefusedError
 
@@ -44,14 +45,14 @@ class Monitor:
         run = config.run
         self.notices = Notices()
         self.refusals = Refusals(self.notices)
-        self.roster = Roster(graph, run.neighbour_timeout, wait)
+        self.roster = Roster(graph, run.silence, wait, roams=run.neighbour_timeout is None)
         self.standing = judge(config, self.roster, 0.0)
         self.verdict: Verdict | None = None
         interval = run.monitor_every / run.rate_hz
         self._ticks_apart = math.ceil(interval / LONGEST_PERIOD)
         self.period = interval / self._ticks_apart
         self._config, self._fingerprints = config, fingerprints(config, graph)
-        self._not_before, self._patience = not_before, patience
+        self._graph, self._not_before, self._patience = graph, not_before, patience
         self._prober = Prober(self.roster, first_probe, KEPT_METRICS)
         self._history = History(graph.names)
         self._told: tuple[str, ...] = ()
@@ -59,22 +60,23 @@ class Monitor:
         self._gathered_at = self._moved_at = 0.0
         self._ending: tuple[Verdict, dict[str, RobotResult]] | None = None
 
-    def receive(self, sender: int, message: Iterate | Cost | Status, now: float) -> list[Message]:
+    def receive(self, name: str, message: Iterate | Cost | Status, now: float) -> list[Message]:
         """Take in a message from this robot's topics, and return what to publish."""
-        graph = self.roster.graph
+        sender = self.roster.indices.get(name, -1)
         if isinstance(message, Status):
-            self.roster.statuses[graph.names[sender]] = message
+            self.roster.statuses[name] = message
         elif isinstance(message, Cost):
-            if (pending := self._prober.pending) and message.robot == sender:
-                pending.add(message)
+            if (pending := self._prober.pending) and message.robot in (sender, robot_id(name)):
+                pending.add(message._replace(robot=sender))
                 return [] if pending.owed else self.conclude()
         elif not self._ending:
             try:
-                require_same_fleet(message, self._fingerprints, graph, sender)
+                self._require_ours(name, message)
+                message = self.roster.indexed(message)
                 if self.roster.add(message, now):
                     self._history.add(message, now)
             except RefusedError as error:
-                self.refusals.add(graph.names[sender], error)
+                self.refusals.add(name, error)
         return []
 
     def tick(self, now: float) -> list[Message]:
@@ -119,10 +121,10 @@ class Monitor:
         """One line on the latest measurement."""
         if not (done := self._prober.last):
             return "waiting for the robots"
-        last, robots = done.metrics, len(done.snapshot.iterates)
+        last, robots = done.metrics, done.size
         objective = "" if math.isnan(last.objective) else f"objective {last.objective:.8g}  "
         return (
-            f"{robots}/{len(self.roster.graph.names)} robots  {last.updates:.0f} updates  "
+            f"{robots}/{len(self.roster.expected)} robots  {last.updates:.0f} updates  "
             f"{objective}consensus error {last.consensus_error:.1e}"
         )
 
@@ -133,20 +135,36 @@ class Monitor:
         verdict, robots = self._ending
         done = self._prober.last
         last = done.metrics if done else None
+        self._history.follow_membership(self.roster.names, self.roster.changes)
         return Result(
             status=str(verdict.status),
             reason=verdict.reason,
             advice=verdict.advice,
             objective=last.objective if last and math.isfinite(last.objective) else None,
             consensus_error=last.consensus_error if last else None,
-            x=done.probe.x if done else np.empty(0),
+            x=done.x if done else np.empty(0),
             robots=robots,
             metrics=self._prober.metrics.items(),
             snapshots=self._prober.snapshots.items(),
             history=self._history,
             settings=to_document(self._config),
             statuses=dict(self.roster.statuses),
+            variables=done.variables if done else None,
+            graph=self.roster.final_graph(),
         )
+
+    def _require_ours(self, name: str, iterate: Iterate) -> None:
+        if not (about := iterate.about):
+            sender = self._graph.indices.get(name, -1)
+            require_same_fleet(iterate, self._fingerprints, self._graph, sender)
+        elif iterate.header.fingerprint not in self._fingerprints:
+            raise RefusedError("from another problem or graph")
+        elif about.robot != name:
+            raise RefusedError("from another robot")
+        elif not (
+            self._config.fleet.open or self._graph.indices.keys() >= {name, *about.neighbours}
+        ):
+            raise RefusedError("malformed")
 
     def _own_verdict(self, now: float) -> Verdict | None:
         before, self.standing = self.standing, judge(self._config, self.roster, now)

@@ -35,10 +35,14 @@ class Prober:
         """End the pending measurement, answered or not."""
         if not (done := self.pending):
             return []
+        if self.last and [*(self.last.variables or {}).items()] != [
+            *(done.variables or {}).items()
+        ]:
+            self.snapshots = EvenSample(KEPT_SNAPSHOTS)  # the earlier ones are of another x
         self.last, self.pending = done, None
         if done.owed and self.asks:
             self._measured = None
-        fitting = SNAPSHOT_BYTES // done.snapshot.iterates.nbytes
+        fitting = SNAPSHOT_BYTES // max(done.snapshot.iterates.nbytes, 1)
         self.snapshots.room = min(max(fitting, 2), KEPT_SNAPSHOTS)
         self.snapshots.append(done.snapshot)
         self.metrics.append(done.metrics)

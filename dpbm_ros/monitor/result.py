@@ -6,7 +6,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from dpbm_ros.config.graph import Graph
 from dpbm_ros.core.contracts import Matrix, Vector
+from dpbm_ros.core.variables import Variables
 from dpbm_ros.monitor.history import History
 from dpbm_ros.problems.columns import Columns
 from dpbm_ros.problems.picture import Picture
@@ -24,10 +26,16 @@ class RobotResult(NamedTuple):
     state: str
     residual: float
     answer: Mapping[str, float | list[float]] = {}  # its own x by name
+    variables: Variables | None = None  # of x, unless it is dense
+    report: Mapping[str, Vector] = {}  # as in `core.method.Shared`
 
 
 class Snapshot(NamedTuple):
-    """Every robot's iterate, a row each, at one measurement."""
+    """Every robot's iterate, a row each, at one measurement.
+
+    A row has all named variables, with the fleet's values for those that its robot lacks.
+    If that would be too large, the fleet's x is the only row.
+    """
 
     updates: float
     iterates: Matrix
@@ -58,6 +66,8 @@ class Result:
     settings: Mapping[str, Any]  # the resolved fleet file; empty if a bag lacks it
     reference: Reference | None = None  # wherever all the data were at hand
     statuses: Mapping[str, Status] = field(default_factory=dict)  # each robot's last
+    variables: Variables | None = None  # of x, unless it is dense: all that any robot holds
+    graph: Graph | None = None  # the members at the end, and their links
     # `analysis.answers` adds the rest.
     answer: Answer = field(default_factory=dict)  # x by name, in the user's own units
     components: Sequence[str] = ()  # the names of the numbers in each of its lists, if any
@@ -65,6 +75,7 @@ class Result:
     picture: Picture | None = None
     outputs: Outputs = field(default_factory=Outputs)
     notes: Sequence[str] = ()  # caveats about the answer
+    budgets: Mapping[str, Mapping[str, list[float]]] = field(default_factory=dict)  # use and price
 
     @property
     def gap(self) -> float | None:

@@ -42,7 +42,7 @@ class Event:
 
     time: float
     robot: int
-    kind: str  # restarted, paused, resumed, failed, diverged, dropped or taken back
+    kind: str  # restarted, paused, resumed, failed, diverged, dropped, taken back, joined, retired
     by: int | None = None  # the neighbour that dropped it or took it back
     detail: str = ""
 
@@ -68,6 +68,23 @@ class Track:
         self.received = reports[:, LINK.received].copy()
         self.missed = reports[:, LINK.missed].copy()
         self.down = np.zeros(len(reports))  # seconds
+
+    def align(self, block: Matrix) -> Matrix:
+        """The block with a report for each link that the robot has ever had, in `neighbours`."""
+        reports = link_reports(block)
+        present = reports[0, :, LINK.robot].astype(int)
+        if np.array_equal(present, self.neighbours):
+            return block
+        added = present[~np.isin(present, self.neighbours)]
+        self.neighbours = np.append(self.neighbours, added)
+        blank = np.zeros((len(self.neighbours), len(LINK)))
+        blank[:, LINK.robot] = self.neighbours
+        self.last = np.append(self.last, blank[len(blank) - len(added) :])
+        counts = self.received, self.missed, self.down
+        self.received, self.missed, self.down = (np.pad(it, (0, len(added))) for it in counts)
+        aligned = np.tile(blank, (len(block), 1, 1))
+        aligned[:, [self.neighbours.tolist().index(robot) for robot in present]] = reports
+        return np.hstack([block[:, :LINKS], aligned.reshape(len(block), -1)])
 
     def extend(self, block: Matrix) -> list[Event]:
         """Take in a block whose first row is `last`, and return what happened in it."""
@@ -105,8 +122,11 @@ class Track:
 
     def _follow_links(self, block: Matrix, restarted: np.ndarray) -> Iterator[Event]:
         reports = link_reports(block)
-        # The counts start again at each boot.
-        growth = reports[-1] - reports[0] + reports[:-1][restarted].sum(axis=0)
+        # The counts start again at each boot, and when a link is made anew.
+        is_anew = restarted[:, None] | (np.diff(reports[:, :, LINK.received], axis=0) < 0)
+        growth = reports[-1] - reports[0]
+        if is_anew.any():
+            growth += (reports[:-1] * is_anew[:, :, None]).sum(axis=0)
         self.received += growth[:, LINK.received]
         self.missed += growth[:, LINK.missed]
         down = reports[:, :, LINK.state] == LinkState.DOWN
@@ -114,7 +134,8 @@ class Track:
         self.seconds += seconds.sum()
         if down.any():
             self.down += seconds @ down[:-1]
-            for k, link in np.argwhere((down[1:] != down[:-1]) & ~restarted[:, None]):
+            is_heard = reports[1:, :, LINK.state] != LinkState.WAITING
+            for k, link in np.argwhere((down[1:] != down[:-1]) & is_heard & ~restarted[:, None]):
                 kind = "dropped" if down[k + 1, link] else "taken back"
                 yield Event(float(block[k + 1, TIME]), int(self.neighbours[link]), kind, self.robot)
 

@@ -30,12 +30,20 @@ class Traffic:
         counts.heard += messages
         counts.heard_bytes += size
 
+    def state(self, boot: int, size: int) -> None:
+        """Take in what a robot of version 2 says that this boot has sent."""
+        self._boots[boot] = _Boot(1, 1, size)
+        self._forget()
+
     def follow(self, header: Header) -> None:
         """Take in how many messages a boot has sent so far."""
         self._boots[header.boot].sent = header.seq
-        if len(self._boots) > REMEMBERED_BOOTS:
-            self._earlier += self._boots.pop(next(iter(self._boots))).total()
+        self._forget()
 
     def total(self) -> int:
         """Bytes, over all boots."""
         return self._earlier + sum([boot.total() for boot in self._boots.values()])
+
+    def _forget(self) -> None:
+        if len(self._boots) > REMEMBERED_BOOTS:
+            self._earlier += self._boots.pop(next(iter(self._boots))).total()

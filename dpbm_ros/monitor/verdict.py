@@ -9,10 +9,16 @@ import numpy as np
 from dpbm_ros.config.graph import components
 from dpbm_ros.config.methods import METHODS
 from dpbm_ros.config.settings import Config
+from dpbm_ros.monitor.agreement import (
+    CONTACT_ADVICE,
+    awaiting_contact,
+    is_at_rest,
+    unfinished_sharing,
+)
 from dpbm_ros.monitor.feasibility import constraints_conflict
 from dpbm_ros.monitor.roster import Members, Roster, consensus_error
 from dpbm_ros.notices import listed
-from dpbm_ros.protocol.messages import Iterate, LinkState, State, Status, Verdict, VerdictStatus
+from dpbm_ros.protocol.messages import LinkState, State, Status, Verdict, VerdictStatus
 
 NOTABLY_APART = 100  # tolerances: less than this may be the error, and not the penalty
 
@@ -50,15 +56,24 @@ def judge(config: Config, roster: Roster, now: float) -> Standing:
         return standing(
             Phase.DONE, VerdictStatus.FAILED, reason, "Loosen the constraints of some robot."
         )
-    if not _is_at_rest(members):
+    if (holdings := roster.holdings(members)) and (conflict := holdings.sharing.conflict):
+        return standing(Phase.DONE, VerdictStatus.FAILED, conflict, "Give each name one size.")
+    if not is_at_rest(members):
+        if config.run.neighbour_timeout is None and (waiting := awaiting_contact(roster, members)):
+            return standing(Phase.STUCK, VerdictStatus.FAILED, waiting, CONTACT_ADVICE)
         return standing(Phase.BUSY, VerdictStatus.INTERRUPTED, _progress(members))
     if troubles:
-        hopeless = State.FAILED in states and len(heard) == len(roster.graph.names)
+        hopeless = State.FAILED in states and len(heard) == len(roster.expected)
         rest = f"The others are at rest. {_progress(members)}" if members else ""
         return standing(Phase.DONE if hopeless else Phase.STUCK, VerdictStatus.FAILED, rest)
     if State.FINISHED in states:
         reason = f"The robots made their {config.run.max_updates} updates. {_progress(members)}"
         return standing(Phase.DONE, VerdictStatus.MAX_UPDATES, reason, _unfinished_advice(config))
+    unfinished, remedy = unfinished_sharing(config, roster, members)
+    if unfinished or not members:
+        return standing(
+            Phase.DONE if remedy else Phase.STUCK, VerdictStatus.FAILED, unfinished, remedy
+        )
     words = _converged(config, members, roster.statuses)
     return standing(Phase.DONE, VerdictStatus.CONVERGED, *words)
 
@@ -67,7 +82,7 @@ def _troubles(
     config: Config, roster: Roster, heard: Members, members: Members
 ) -> tuple[tuple[str, ...], str]:
     """A sentence for each fault, and advice on the first."""
-    names, found = roster.graph.names, []
+    names, found = roster.names, []
     for state, advice in (
         (State.DIVERGED, _divergence_advice(config)),
         (State.FAILED, "Try the loss with dpbm check."),
@@ -81,11 +96,14 @@ def _troubles(
     if odd := [names[i] for i in sound if i not in members]:
         sentence = f"The data of {listed(odd)} have other columns, scaling or classes."
         found.append((sentence, "Run dpbm check with every robot's file at hand."))
-    if unheard := [name for i, name in enumerate(names) if i not in roster.latest]:
+    if unheard := [names[i] for i in roster.expected if i not in roster.latest]:
         advice = "Check that every robot runs with the same fleet file and ROS_DOMAIN_ID."
         found.append((f"Nothing usable has come from {listed(unheard)}.", advice))
-    if silent := [names[i] for i in sorted(roster.latest) if i not in heard]:
-        found.append((f"{listed(silent)} fell silent.", "Restart what stopped, and it rejoins."))
+    if silent := [names[i] for i in roster.expected if i in roster.latest and i not in heard]:
+        advice = "Restart what stopped, and it rejoins."
+        if roster.latest[next(iter(roster.latest))].about:
+            advice += " If it is gone for good, retire it."
+        found.append((f"{listed(silent)} fell silent.", advice))
     if len(parts := _parts(members)) > 1:
         named = [f"[{listed([names[i] for i in part])}]" for part in parts]
         advice = "Restore a link between the parts, and the fleet heals."
@@ -101,30 +119,6 @@ def _parts(members: Members) -> list[list[int]]:
         if link.state != LinkState.DOWN
     }
     return components(members, [(i, j) for i, j in ends if (j, i) in ends])
-
-
-def _is_at_rest(members: Members) -> bool:
-    """Whether no robot works, and each settled one has seen its neighbours' last iterates."""
-    return all(
-        it.header.state == State.FINISHED
-        or (it.header.state == State.SETTLED and _is_informed(it, members))
-        for it in members.values()
-    )
-
-
-def _is_informed(iterate: Iterate, members: Members) -> bool:
-    for link in iterate.links:
-        if link.state == LinkState.UP:
-            if (other := members.get(link.robot)) is None:
-                return False
-            back = next(end for end in other.links if end.robot == iterate.header.robot)
-            seen = (link.heard_boot, link.heard_updates) == (
-                other.header.boot,
-                other.header.updates,
-            )
-            if not seen or back.state != LinkState.UP:
-                return False
-    return True
 
 
 def _progress(members: Members) -> str:
@@ -160,9 +154,11 @@ def _converged(config: Config, members: Members, statuses: Mapping[str, Status])
     is_convex = all(status.is_convex for status in statuses.values())
     aim = "its minimum" if is_convex else "a local optimum"
     reason = f"By every robot's residual, F is within the tolerance of {tolerance:g} of {aim}."
+    if METHODS[config.algorithm.method].exact:
+        return reason, ""
     iterates = np.array([iterate.x for iterate in members.values()])
     apart, size = consensus_error(iterates), float(np.linalg.norm(iterates, axis=1).max())
-    if METHODS[config.algorithm.method].exact or apart <= NOTABLY_APART * tolerance * size:
+    if apart <= NOTABLY_APART * tolerance * size:
         return reason, ""
     return (
         f"Every robot's residual is within the tolerance of {tolerance:g}, but the penalty of "

@@ -1,8 +1,9 @@
 """The `census` section of a message: some entries of the sender's table of the fleet.
 
-It holds the table's digest, 1 if the sender asks for the receivers' own, and the number of entries.
-Each entry is then a robot, twice its stamp plus 1 if it is settled, and its age in seconds. Last
-come pairs of a robot and a neighbour that it has dropped.
+It starts with the table's digest, 1 if the sender asks for the receivers' own, the number of
+entries and their width. An entry is a robot, twice its stamp plus 1 if it is settled, its age in
+seconds, and in version 2 its boot and revision. Last come triples: a robot, 0 if it has dropped a
+neighbour or 1 if it does not hear it directly, and that neighbour.
 """
 
 from collections import defaultdict
@@ -12,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dpbm_ros.core.contracts import Vector
-from dpbm_ros.protocol.wire import ID_BITS, RefusedError
+from dpbm_ros.protocol.refusal import ID_BITS, RefusedError
 
-_HEAD, _ENTRY = 3, 3  # numbers
+_HEAD, _NARROW, _WIDE = 4, 3, 5  # numbers
 
 
 class Facts(NamedTuple):
@@ -22,6 +23,9 @@ class Facts(NamedTuple):
 
     is_settled: bool = False
     dropped: tuple[int, ...] = ()
+    away: tuple[int, ...] = ()  # the neighbours whose messages are to be relayed
+    boot: int = 0  # this and the next name the Announcement of its variables
+    revision: int = 0
 
 
 class Entry(NamedTuple):
@@ -50,12 +54,15 @@ _PLAIN = Facts(False), Facts(True)
 
 def encode_excerpt(excerpt: Excerpt, now: float) -> Vector:
     """The section, at this time of the sender's clock."""
-    numbers: list[float] = [excerpt.digest, excerpt.asks, len(excerpt.entries)]
-    pairs = []
+    width = _WIDE if any(entry.facts.boot for entry in excerpt.entries.values()) else _NARROW
+    numbers: list[float] = [excerpt.digest, excerpt.asks, len(excerpt.entries), width]
+    triples = []
     for robot, (stamp, time, facts) in excerpt.entries.items():
-        numbers += robot, 2 * stamp + facts.is_settled, max(now - time, 0.0)
-        pairs += [end for other in facts.dropped for end in (robot, other)]
-    return np.array(numbers + pairs, dtype=float)
+        age = max(now - time, 0.0)
+        numbers += (robot, 2 * stamp + facts.is_settled, age, facts.boot, facts.revision)[:width]
+        for kind, others in enumerate((facts.dropped, facts.away)):
+            triples += [number for other in others for number in (robot, kind, other)]
+    return np.array(numbers + triples, dtype=float)
 
 
 def decode_excerpt(section: Vector, now: float) -> Excerpt:
@@ -63,17 +70,19 @@ def decode_excerpt(section: Vector, now: float) -> Excerpt:
     if section.size < _HEAD or section.min() < 0 or section.max() >= 2**ID_BITS:
         raise RefusedError("malformed")
     numbers, whole = section.tolist(), section.astype(np.int64).tolist()
-    end = _HEAD + _ENTRY * whole[2]
-    if end > len(whole) or (len(whole) - end) % 2:
+    table_digest, asks, count, width = whole[:_HEAD]
+    end = _HEAD + count * width
+    if width not in (_NARROW, _WIDE) or end > len(whole) or (len(whole) - end) % 3:
         raise RefusedError("malformed")
-    dropped = defaultdict(list)
-    for robot, other in zip(whole[end::2], whole[end + 1 :: 2], strict=True):
-        dropped[robot].append(other)
+    others: dict[int, tuple[list[int], list[int]]] = defaultdict(lambda: ([], []))
+    for at in range(end, len(whole), 3):
+        others[whole[at]][bool(whole[at + 1])].append(whole[at + 2])
     entries = {}
-    for at in range(_HEAD, end, _ENTRY):
+    for at in range(_HEAD, end, width):
         robot, (stamp, is_settled) = whole[at], divmod(whole[at + 1], 2)
         facts = _PLAIN[is_settled]
-        if robot in dropped:
-            facts = Facts(facts.is_settled, tuple(dropped[robot]))
+        if width == _WIDE or robot in others:
+            dropped, away = map(tuple, others.get(robot, ((), ())))
+            facts = Facts(facts.is_settled, dropped, away, *whole[at + _NARROW : at + width])
         entries[robot] = Entry(stamp, now - numbers[at + 2], facts)
-    return Excerpt(whole[0], bool(whole[1]), entries)
+    return Excerpt(table_digest, bool(asks), entries)

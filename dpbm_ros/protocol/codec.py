@@ -13,8 +13,9 @@ from dpbm_ros.config.graph import Graph
 from dpbm_ros.core.contracts import Vector
 from dpbm_ros.core.method import Estimates, Neighbour, Shared
 from dpbm_ros.core.neighbourhood import LinkVectors, rows_of
+from dpbm_ros.protocol.envelopes import LinkIterate
 from dpbm_ros.protocol.fingerprint import digest
-from dpbm_ros.protocol.messages import Cost, Header, Iterate, LinkReport, LinkStatus, Probe
+from dpbm_ros.protocol.messages import Header, Iterate, LinkReport, LinkStatus
 from dpbm_ros.protocol.stream import require_same_fleet
 from dpbm_ros.protocol.wire import ESTIMATES, RefusedError
 
@@ -49,10 +50,7 @@ class Codec:
         duals = rows_of(
             shared.duals, () if shared.duals is None else self.neighbours, shared.x.size
         )
-        scales = np.array(shared.estimates)
-        if shared.candidate.size:
-            scales = np.concatenate([scales, shared.candidate])
-        return Iterate(header, reports, shared.x, duals, scales, shared.extras)
+        return Iterate(header, reports, shared.x, duals, joined_scales(shared), shared.extras)
 
     def decode_own(self, iterate: Iterate, like: Shared) -> Shared:
         """What this robot shared in an earlier message. Its method now shares things `like` so."""
@@ -62,6 +60,8 @@ class Codec:
     def require_compatible(self, sender: str, iterate: Iterate, own: Iterate) -> None:
         """Raise RefusedError unless this is that neighbour's, and like this robot's `own`."""
         require_same_fleet(iterate, self._accepted, self.graph, self._indices[sender])
+        if iterate.about:
+            raise RefusedError("of another version")
         if iterate.x.size != own.x.size:
             raise RefusedError("of another size")
         if iterate.header.schema != own.header.schema:
@@ -73,21 +73,23 @@ class Codec:
 
     def decode(self, sender: str, iterate: Iterate) -> Received:
         """A compatible message of this neighbour."""
-        header, links, x, duals, _, extras, _ = iterate
+        header, links, x, duals, _, extras, _, _ = iterate
         slot, weight = self._slots[sender], self._weights[sender]
         dual, version = duals[slot] if len(duals) else None, (header.boot, header.updates)
         neighbour = Neighbour(weight, x, dual, *split_scales(iterate), extras, *version)
         return Received(header, links[slot], neighbour)
 
-    def is_ours(self, probe: Probe) -> bool:
-        """Whether a probe is from this fleet's monitor."""
-        return probe.fingerprint in self._accepted
-
-    def cost(self, probe: Probe, value: float) -> Cost:
-        """This robot's answer to a probe."""
-        return Cost(probe.number, self._index, value)
+    def is_ours(self, fingerprint: int) -> bool:
+        """Whether a message with this fingerprint is of this fleet."""
+        return fingerprint in self._accepted
 
 
-def split_scales(iterate: Iterate) -> tuple[Estimates, Vector]:
+def joined_scales(shared: Shared) -> Vector:
+    """The estimates and the candidate, as a message holds them."""
+    scales = np.array(shared.estimates)
+    return np.concatenate([scales, shared.candidate]) if shared.candidate.size else scales
+
+
+def split_scales(iterate: Iterate | LinkIterate) -> tuple[Estimates, Vector]:
     """The estimates and the candidate in a message."""
     return Estimates._make(iterate.scales[:ESTIMATES].tolist()), iterate.scales[ESTIMATES:]

@@ -5,6 +5,7 @@ from enum import Enum, IntEnum
 from typing import Any, NamedTuple
 
 from dpbm_ros.core.contracts import Matrix, Vector
+from dpbm_ros.protocol.names import About, Layout
 
 
 class State(IntEnum):
@@ -141,6 +142,7 @@ class Iterate(NamedTuple):
     scales: Vector  # the Estimates of core.method, and then any candidate of core.feasibility
     extras: Mapping[str, Vector] = {}  # further sections, which may differ from message to message
     census: Vector | None = None  # see `protocol.census`
+    about: About | None = None  # makes it a report of version 2: see `protocol.state`
 
 
 class Probe(NamedTuple):
@@ -149,13 +151,14 @@ class Probe(NamedTuple):
     fingerprint: int
     number: int
     x: Vector
+    names: Layout | None = None  # if x is not dense: the variables that several robots hold
 
 
 class Cost(NamedTuple):
     """A robot's answer to a probe."""
 
     number: int
-    robot: int
+    robot: int  # its index, or in version 2 its id
     value: float
 
 

@@ -33,7 +33,7 @@ class Stream:
         self.missed = 0
         self.heard_at = 0.0
         self._timeout = timeout
-        self._seq = 0
+        self.seq = 0
         self._gaps = 0  # bit k is set while message seq − k is missing
         self._retired: dict[int, int] = {}  # the last seq of each earlier boot
 
@@ -41,7 +41,7 @@ class Stream:
         """Count a message in, or raise RefusedError if a newer one has been seen."""
         if header.boot != self.boot:
             self._switch(header, now)
-        ahead = header.seq - self._seq
+        ahead = header.seq - self.seq
         if ahead <= 0:
             if -ahead < REORDER_DEPTH and self._gaps >> -ahead & 1:
                 self._gaps ^= 1 << -ahead
@@ -51,7 +51,7 @@ class Stream:
         shift = min(ahead, REORDER_DEPTH)
         self._gaps = (self._gaps << shift | (1 << shift) - 2) & (1 << REORDER_DEPTH) - 1
         self.received, self.missed = self.received + 1, self.missed + ahead - 1
-        self._seq, self.heard_at = header.seq, now
+        self.seq, self.heard_at = header.seq, now
 
     def _switch(self, header: Header, now: float) -> None:
         # Boot ids have no order. A retired one that keeps talking while its successor is silent
@@ -60,10 +60,10 @@ class Stream:
             header.seq <= self._retired[header.boot] or now - self.heard_at < LATE * self._timeout
         ):
             raise RefusedError("from an earlier boot, or a second robot of that name")
-        self._retired[self.boot] = self._seq
+        self._retired[self.boot] = self.seq
         if len(self._retired) > REMEMBERED_BOOTS:
             del self._retired[next(iter(self._retired))]
-        self.boot, self._seq, self._gaps = header.boot, header.seq - 1, 0
+        self.boot, self.seq, self._gaps = header.boot, header.seq - 1, 0
 
 
 class Refusals:

@@ -7,7 +7,7 @@ first label gives the kind and the format version. Words travel as JSON in a Str
 import json
 import math
 import zlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -27,24 +27,23 @@ from dpbm_ros.protocol.messages import (
     Status,
     Verdict,
 )
+from dpbm_ros.protocol.names import About, Layout
+from dpbm_ros.protocol.refusal import ID_BITS as ID_BITS
+from dpbm_ros.protocol.refusal import RefusedError as RefusedError
 
 VERSION = 1
-ID_BITS = 48  # ids and fingerprints must be exact as doubles
+NAMED = 2  # the version of the messages that have names
 # Below /<fleet>/<robot>/ and /<fleet>/.
 ROBOT_TOPICS = {Iterate: "iterate", Cost: "cost", Status: "status"}
 FLEET_TOPICS = {Probe: "probe", Metrics: "metrics", Verdict: "verdict"}
 ITERATE_SECTIONS = ("links", "x", "duals", "scales")  # after the header; any extras follow
-CENSUS = "census"  # the last section, if there is one
+CENSUS, NAMES = "census", "names"  # the last section, if any, in versions 1 and 2
 ESTIMATES = len(Estimates._fields)  # the first numbers of `scales`
 
 Record = TypeVar("Record", Header, LinkReport, Cost)
 Words = TypeVar("Words", Status, Verdict)
 _TYPES = {kind: tuple(kind.__annotations__.values()) for kind in (Header, LinkReport, Cost)}
 _CHECKSUM = Header._fields.index("checksum")
-
-
-class RefusedError(ValueError):
-    """A message that must not be used. Its text is the cause, one of a few fixed phrases."""
 
 
 class Packet(NamedTuple):
@@ -54,14 +53,15 @@ class Packet(NamedTuple):
     data: Vector
 
 
-def label(kind: type) -> str:
+def label(kind: type, is_named: bool = False) -> str:
     """The first label of a packet of this kind."""
-    return f"dpbm/{kind.__name__.lower()}/{VERSION}"
+    return f"dpbm/{kind.__name__.lower()}/{NAMED if is_named else VERSION}"
 
 
 def pack(message: Iterate | Probe | Cost | Metrics) -> Packet:
     """The message as an array."""
-    first = label(type(message))
+    names = getattr(message, "about", None) or getattr(message, "names", None)
+    first = label(type(message), is_named=bool(names))
     parts: dict[str, Sequence[float] | Vector]
     if isinstance(message, Iterate):
         parts = {
@@ -78,33 +78,56 @@ def pack(message: Iterate | Probe | Cost | Metrics) -> Packet:
         parts = {first: message[:2], "x": message.x}
     else:
         parts = {first: message}
-    sections = tuple((name, len(part)) for name, part in parts.items())
-    data = np.concatenate(list(parts.values()), dtype=np.float64)
+    if names:
+        parts[NAMES] = names.numbers
+    packet = packed(parts)
     if isinstance(message, Iterate):
-        data[_CHECKSUM] = _checksum(data)
-    return Packet(sections, data)
+        packet.data[_CHECKSUM] = _checksum(packet.data)
+    return packet
+
+
+def packed(parts: Mapping[str, Sequence[float] | Vector]) -> Packet:
+    """These sections, one after another."""
+    sections = tuple((name, len(part)) for name, part in parts.items())
+    return Packet(sections, np.concatenate(list(parts.values()), dtype=np.float64))
+
+
+def sections_of(packet: Packet) -> dict[str, Vector]:
+    """The sections of a packet that anyone may have sent, by their labels."""
+    parts, start = {}, 0
+    for name, size in packet.sections:
+        parts[name] = packet.data[start : start + size]
+        start += size
+    if len(parts) != len(packet.sections) or start != packet.data.size:
+        raise RefusedError("malformed")
+    return parts
 
 
 def payload_bytes(message: Iterate) -> int:
     """The size of the packed data."""
     records = len(message.header) + len(message.links) * len(LinkReport._fields)
     arrays = message.x, message.duals, message.scales, *message.extras.values()
-    census = 0 if message.census is None else message.census.size
-    return 8 * (records + census + sum([array.size for array in arrays]))
+    last = message.about.numbers if message.about else message.census
+    return 8 * (
+        records + sum([array.size for array in arrays]) + (0 if last is None else last.size)
+    )
 
 
 def unpack_iterate(packet: Packet) -> Iterate:
     """The iterate in a packet that anyone may have sent."""
     names = [name for name, _ in packet.sections[1 + len(ITERATE_SECTIONS) :]]
     head, table, x, duals, scales, *extras = _split(packet, Iterate, *ITERATE_SECTIONS, *names)
+    further, is_named = dict(zip(names, extras, strict=True)), _is_named(packet, Iterate)
     width, numbers = len(LinkReport._fields), table.tolist()
-    header = _record(Header, head.tolist())
-    links = tuple(_record(LinkReport, numbers[k : k + width]) for k in range(0, table.size, width))
+    header = read_record(Header, head.tolist())
+    links = tuple(
+        read_record(LinkReport, numbers[k : k + width]) for k in range(0, table.size, width)
+    )
     if not np.isfinite(packet.data).all():
         raise RefusedError("not finite")
     if not (
         header.checksum == _checksum(packet.data)
-        and x.size
+        and (x.size or is_named)
         and duals.size in (0, len(links) * x.size)
         and scales.size >= ESTIMATES
         and header.boot
@@ -114,21 +137,25 @@ def unpack_iterate(packet: Packet) -> Iterate:
         and all(link.robot < header.robots and link.state < len(LinkState) for link in links)
     ):
         raise RefusedError("malformed")
-    if not np.abs(x).max() < LARGEST or (scales[:ESTIMATES] < 0).any():
+    if not np.abs(x).max(initial=0.0) < LARGEST or (scales[:ESTIMATES] < 0).any():
         raise RefusedError("out of range")
-    header, duals = header._replace(checksum=0), duals.reshape(-1, x.size)
-    further = dict(zip(names, extras, strict=True))
-    return Iterate(header, links, x, duals, scales, further, further.pop(CENSUS, None))
+    about = About.read(further.pop(NAMES)) if is_named else None
+    if about and not _describes(about, len(links), x.size):
+        raise RefusedError("malformed")
+    header = header._replace(checksum=0)
+    duals = duals.reshape(len(links) if duals.size else 0, x.size)
+    return Iterate(header, links, x, duals, scales, further, further.pop(CENSUS, None), about)
 
 
 def unpack_probe(packet: Packet) -> Probe:
     """The probe in a packet."""
-    head, x = _split(packet, Probe, "x")
+    head, x, *rest = _split(packet, Probe, "x", *[NAMES] * _is_named(packet, Probe))
     if not np.isfinite(packet.data).all():
         raise RefusedError("not finite")
-    if head.size != 2:
+    names = Layout.read(rest[0]) if rest else None
+    if head.size != 2 or (names and names.size != x.size):
         raise RefusedError("malformed")
-    return Probe(int(head[0]), int(head[1]), x)
+    return Probe(int(head[0]), int(head[1]), x, names)
 
 
 def unpack_cost(packet: Packet) -> Cost:
@@ -136,7 +163,7 @@ def unpack_cost(packet: Packet) -> Cost:
     (head,) = _split(packet, Cost)
     if head.size != len(Cost._fields):
         raise RefusedError("malformed")
-    return _record(Cost, [*head[:-1].tolist(), 0.0])._replace(value=float(head[-1]))
+    return read_record(Cost, [*head[:-1].tolist(), 0.0])._replace(value=float(head[-1]))
 
 
 def unpack_metrics(packet: Packet) -> Metrics:
@@ -173,20 +200,27 @@ def _checksum(data: Vector) -> int:
     return zlib.crc32(data[_CHECKSUM + 1 :].tobytes(), head)
 
 
+def _is_named(packet: Packet, kind: type) -> bool:
+    sections = packet.sections
+    return bool(sections) and sections[-1][0] == NAMES and sections[0][0] == label(kind, True)
+
+
+def _describes(about: About, links: int, size: int) -> bool:
+    robots = {about.robot, *about.neighbours}
+    has_size = size > 0 if about.variables is None else size == sum(about.variables.values())
+    return has_size and links == len(about.neighbours) == len(robots) - 1
+
+
 def _split(packet: Packet, kind: type, *names: str) -> list[Vector]:
-    labels, first = [name for name, _ in packet.sections], label(kind)
+    labels, first = [name for name, _ in packet.sections], label(kind, _is_named(packet, kind))
     if labels and labels[0] != first and labels[0].startswith(first.rpartition("/")[0] + "/"):
         raise RefusedError("of another version")
-    parts, start = [], 0
-    for _, size in packet.sections:
-        parts.append(packet.data[start : start + size])
-        start += size
-    if labels != [first, *names] or start != packet.data.size:
+    if labels != [first, *names]:
         raise RefusedError("malformed")
-    return parts
+    return list(sections_of(packet).values())
 
 
-def _record(kind: type[Record], numbers: list[float]) -> Record:
+def read_record(kind: type[Record], numbers: list[float]) -> Record:
     """A record of non-negative numbers, each of the type that its field declares."""
     if not all(map(math.isfinite, numbers)):
         raise RefusedError("not finite")

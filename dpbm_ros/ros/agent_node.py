@@ -3,19 +3,23 @@
 from collections.abc import Callable
 from functools import partial
 
+from diagnostic_msgs.srv import AddDiagnostics
 from rclpy.context import Context
 from std_msgs.msg import Float64MultiArray, String
 from std_srvs.srv import Trigger
 
 from dpbm_ros.agent.answer import AnswerSchedule, Snapshot
+from dpbm_ros.agent.exchange import Outgoing
 from dpbm_ros.agent.runtime import RobotRuntime
 from dpbm_ros.config.settings import Config
-from dpbm_ros.protocol.messages import Cost, Iterate, Probe, Status
-from dpbm_ros.protocol.wire import RefusedError, payload_bytes
+from dpbm_ros.errors import InputError
+from dpbm_ros.protocol.messages import Cost, Probe, Status
+from dpbm_ros.protocol.wire import RefusedError
 from dpbm_ros.ros import qos
 from dpbm_ros.ros.conversion import to_ros, vector_to_ros
 from dpbm_ros.ros.diagnostics import Diagnostics
 from dpbm_ros.ros.host import Host, log
+from dpbm_ros.ros.links import LinkTopics
 from dpbm_ros.ros.local.testbed import Testbed
 from dpbm_ros.ros.namespaces import NamespaceCheck
 from dpbm_ros.ros.pacing import UpdateTimer
@@ -44,13 +48,10 @@ class RobotDriver:
     ) -> None:
         self.robot, self._host, self._testbed, self._on_change = robot, host, testbed, on_change
         self.snapshot, self._was_stopped = robot.snapshot(), False
-        name, names, recorded = robot.name, robot.graph.names, robot.config.run.record
+        name, recorded = robot.name, robot.config.run.record
         self._guest = "" if isinstance(host.node, AgentNode) else name
-        size = payload_bytes(robot.agent.message()._replace(extras={}))
-        sending = qos.for_sending(size, recorded, largest=robot.agent.most_bytes)
-        receiving = qos.for_receiving(size, largest=robot.agent.most_bytes)
+        self._links = LinkTopics(host, robot, self._refuse)
         numbers = partial(host.advertise, Float64MultiArray)
-        self._iterates = numbers(topic_of(Iterate, name), sending)
         self._costs = numbers(topic_of(Cost, name), qos.for_sending(0, recorded))
         self._estimates = numbers(f"{name}/estimate", qos.PLAIN)
         self._statuses = host.advertise(String, topic_of(Status, name), qos.LATCHED)
@@ -58,11 +59,10 @@ class RobotDriver:
         self._answer_schedule = AnswerSchedule()
         self._diagnostics = Diagnostics(host.node, self._guest, host.advertise)
         self._namespaces = NamespaceCheck(host, robot.config.fleet, name, robot.notices)
-        self._probes = host.mailbox(Probe, "", qos.for_receiving(size), self._refuse)
-        self._neighbours = {
-            j: host.mailbox(Iterate, names[j], receiving, self._refuse)
-            for j in robot.graph.neighbours(robot.index)
-        }
+        probes = qos.for_receiving(8 * robot.agent.x.size)
+        if robot.agent.variables is not None:  # a probe then has other robots' variables too
+            probes = qos.PLAIN
+        self._probes = host.mailbox(Probe, "", probes, self._refuse)
         self._samples: Sensor | SampleFeed | None = None
         if robot.window and robot.config.problem.data.topic:
             self._samples = Sensor(host, robot, robot.window)
@@ -71,6 +71,7 @@ class RobotDriver:
         self._offer("pause", lambda: robot.agent.pause())
         self._offer("resume", lambda: robot.agent.resume())
         self._offer("reset", partial(robot.restart, afresh=True))
+        host.offer(self._service("retire"), self._retire, AddDiagnostics)
         self._timer = UpdateTimer(host, self._tick, robot.notices)
         self.apply(robot.config)
         host.every(min(CHORES_PERIOD, robot.heartbeat_interval / 2), self._do_chores)
@@ -83,7 +84,7 @@ class RobotDriver:
     def keep_alive(self) -> None:
         """Repeat the last message if the executor is held up. For another thread to call."""
         if not self._was_stopped:
-            self._publish(self.robot.agent.repeat(self.robot.now))
+            self._links.publish(self.robot.agent.repeat(self.robot.now), may_advertise=False)
 
     def publish_answer(self) -> None:
         """Take a snapshot, and pass it on if it is news."""
@@ -128,18 +129,17 @@ class RobotDriver:
 
     def _listen(self) -> bool:
         """Take in what has arrived, and say whether the robot is alive."""
-        robot, testbed, names = self.robot, self._testbed, self.robot.graph.names
+        robot, testbed = self.robot, self._testbed
         was_stopped, self._was_stopped = self._was_stopped, bool(testbed and testbed.stopped)
         if was_stopped and not self._was_stopped:
             robot.restart()
-        for sender, mailbox in self._neighbours.items():
-            for iterate, arrival in mailbox.messages():
-                if testbed:
-                    testbed.hold(sender, iterate, arrival)
-                else:
-                    robot.agent.receive(names[sender], iterate, robot.now)
-        for sender, iterate in testbed.release() if testbed else ():
-            robot.agent.receive(names[sender], iterate, robot.now)
+        for sender, message, arrival in self._links.take():
+            if testbed:
+                testbed.hold(sender, message, arrival)
+            else:
+                robot.agent.receive(sender, message, robot.now)
+        for sender, message in testbed.release() if testbed else ():
+            robot.agent.receive(sender, message, robot.now)
         probes = [probe for probe, _ in self._probes.messages()]
         if probes and testbed:
             testbed.start()
@@ -147,28 +147,38 @@ class RobotDriver:
             self._costs.publish(to_ros(cost))
         return not self._was_stopped
 
-    def _publish(self, iterates: list[Iterate]) -> None:
-        for iterate in iterates:
-            self._iterates.publish(to_ros(iterate))
-        if iterates and self._estimates.get_subscription_count():
-            newest = iterates[-1]
-            if newest.header.updates and not newest.header.has_failed:
-                self._estimates.publish(vector_to_ros(newest.x))
+    def _publish(self, messages: Outgoing) -> None:
+        self._links.publish(messages)
+        agent = self.robot.agent
+        has_estimate = messages and agent.updates and not agent.failure
+        if has_estimate and self._estimates.get_subscription_count():
+            self._estimates.publish(vector_to_ros(agent.x))
 
     def _publish_status(self) -> None:
         if status := self.robot.statuses.due(self.robot.now):
             self._statuses.publish(to_ros(status))
 
     def _offer(self, name: str, action: Callable[[], None]) -> None:
-        def serve(response: Trigger.Response) -> None:
+        def serve(_: Trigger.Request, response: Trigger.Response) -> None:
             action()
             self.publish_answer()
             agent = self.robot.agent
             response.success = not agent.failure
             response.message = agent.failure or agent.state.word
 
-        home = self._host.topic(self._guest) if self._guest else "~"
-        self._host.offer(f"{home}/{name}", serve)
+        self._host.offer(self._service(name), serve)
+
+    def _retire(self, request: AddDiagnostics.Request, response: AddDiagnostics.Response) -> None:
+        """This stock type takes a namespace, and gives the reply of a Trigger."""
+        name = request.load_namespace.rstrip("/").rpartition("/")[2]
+        try:
+            self.robot.agent.retire(name)
+            response.success, response.message = True, f"{name} is retired"
+        except InputError as error:
+            response.message = str(error)
+
+    def _service(self, name: str) -> str:
+        return f"{self._host.topic(self._guest) if self._guest else '~'}/{name}"
 
     def _refuse(self, sender: str, error: RefusedError) -> None:
         self.robot.agent.refuse(sender, str(error))

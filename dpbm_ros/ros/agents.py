@@ -22,7 +22,12 @@ def make_robots(
 ) -> list[RobotRuntime]:
     """The robots of this process."""
     graph, wait = Graph.of(config), LOCAL_WAIT if local else 0.0
-    return [RobotRuntime(config, graph, graph.names.index(name), shards, wait) for name in names]
+    robots = []
+    for name in names:
+        own = config.joined_by(name)
+        own_graph = Graph.of(own) if own.newcomer else graph
+        robots.append(RobotRuntime(own, own_graph, own_graph.indices[name], shards, wait))
+    return robots
 
 
 def serve_robots(
@@ -40,8 +45,10 @@ def serve_robots(
 
 
 def record_robots(session: Session, robots: Sequence[RobotRuntime], folder: Path) -> None:
-    """Record these robots and their neighbours: all that a replay of their updates needs."""
+    """Record all that a replay of these robots needs: their inboxes, or their neighbours."""
     config, graph = robots[0].config, robots[0].graph
-    heard = {j for robot in robots for j in (robot.index, *graph.neighbours(robot.index))}
-    names = [graph.names[j] for j in sorted(heard)]
-    session.add(partial(RecorderNode, f"{robots[0].name}_recorder", config, names, folder))
+    names = [robot.name for robot in robots]
+    if not robots[0].agent.is_addressed:
+        names += [graph.names[j] for robot in robots for j in graph.neighbours(robot.index)]
+    name = f"{robots[0].name}_recorder"
+    session.add(partial(RecorderNode, name, config, names, folder, with_joiners=False))

@@ -10,13 +10,15 @@ from std_msgs.msg import Float64MultiArray, MultiArrayDimension, MultiArrayLayou
 
 from dpbm_ros.core.contracts import Vector
 from dpbm_ros.protocol import wire
+from dpbm_ros.protocol.envelopes import Envelope, pack_envelope, unpack_envelope
 from dpbm_ros.protocol.messages import Cost, Iterate, Message, Metrics, Probe, Status, Verdict
 
-_UNPACK: dict[type, Callable[[wire.Packet], Message]] = {
+_UNPACK: dict[type, Callable[[wire.Packet], Message | Envelope]] = {
     Iterate: wire.unpack_iterate,
     Probe: wire.unpack_probe,
     Cost: wire.unpack_cost,
     Metrics: wire.unpack_metrics,
+    Envelope: unpack_envelope,
 }
 
 
@@ -25,11 +27,11 @@ def ros_type(kind: type) -> type:
     return Float64MultiArray if kind in _UNPACK else String
 
 
-def to_ros(message: Message) -> Float64MultiArray | String:
+def to_ros(message: Message | Envelope) -> Float64MultiArray | String:
     """The message, ready to publish."""
     if isinstance(message, Status | Verdict):
         return String(data=wire.to_text(message))
-    return _array(*wire.pack(message))
+    return _array(*pack_envelope(message) if isinstance(message, Envelope) else wire.pack(message))
 
 
 def vector_to_ros(x: Vector) -> Float64MultiArray:

@@ -90,14 +90,14 @@ class Host:
         self._destroyers[timer] = self.node.destroy_timer
         return timer
 
-    def offer(self, name: str, serve: Callable[[Trigger.Response], None]) -> None:
-        """A service whose response `serve` fills in."""
+    def offer(self, name: str, serve: Callable[[Any, Any], None], kind: Any = Trigger) -> None:
+        """A service whose response `serve` fills in, given the request."""
 
-        def respond(_: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-            self._call(serve, response)
+        def respond(request: Any, response: Any) -> Any:
+            self._call(serve, request, response)
             return response
 
-        service = self.node.create_service(Trigger, name, respond, callback_group=self._group)
+        service = self.node.create_service(kind, name, respond, callback_group=self._group)
         self._destroyers[service] = self.node.destroy_service
 
     def remove(self, entity: object) -> None:

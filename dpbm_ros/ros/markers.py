@@ -2,7 +2,7 @@
 
 import colorsys
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 from geometry_msgs.msg import Point, Vector3
@@ -10,7 +10,7 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from dpbm_ros.config.graph import Graph
-from dpbm_ros.core.contracts import Matrix, Vector
+from dpbm_ros.core.contracts import Matrix
 from dpbm_ros.problems.picture import Picture, Role
 from dpbm_ros.protocol.messages import Iterate, LinkState
 
@@ -25,7 +25,8 @@ Colour = tuple[float, float, float]
 def draw_fleet(
     graph: Graph,
     members: Mapping[int, Iterate],
-    picture_of: Callable[[Vector], Picture | None],
+    picture: Picture | None,
+    pictures: Mapping[int, Picture | None],
     frame: str,
 ) -> MarkerArray:
     """The picture of the mean iterate in white, and of each robot's own in its colour."""
@@ -34,12 +35,10 @@ def draw_fleet(
         colorsys.hsv_to_rgb(i / count, 0.7, 1.0) if i in members else GREY for i in range(count)
     ]
     markers, centre, radius = [], np.zeros(3), 2.0
-    iterates = {i: iterate.x for i, iterate in members.items()}
-    if iterates and (picture := picture_of(np.mean(list(iterates.values()), axis=0))):
-        points = _estimates(picture)
+    if picture and len(points := _estimates(picture)):
         centre = points.mean(axis=0)
         radius = max(float(np.linalg.norm(points - centre, axis=1).max()), 0.5)
-        own = {i: _estimates(picture_of(x)) for i, x in iterates.items()}
+        own = {i: _estimates(it) for i, it in pictures.items()}
         own_colours = [colours[i] for i, places in own.items() for _ in places]
         everyone = np.vstack(list(own.values()))
         markers += _picture(picture, radius)

@@ -2,15 +2,19 @@
 
 import math
 import time
+from collections.abc import Iterable
 
 from rclpy.context import Context
 from std_msgs.msg import Float64
 from visualization_msgs.msg import MarkerArray
 
 from dpbm_ros.config.settings import Config
+from dpbm_ros.core.contracts import Vector
+from dpbm_ros.core.variables import Variables
 from dpbm_ros.monitor.monitor import Monitor
 from dpbm_ros.monitor.result import announced_columns
 from dpbm_ros.problems.catalog import problem_of
+from dpbm_ros.problems.picture import Picture
 from dpbm_ros.protocol.messages import Cost, Iterate, Message, Metrics, Probe, Status, Verdict
 from dpbm_ros.ros import qos
 from dpbm_ros.ros.conversion import ros_type, to_ros
@@ -18,10 +22,11 @@ from dpbm_ros.ros.diagnostics import Diagnostics
 from dpbm_ros.ros.markers import draw_fleet
 from dpbm_ros.ros.parameters import declare_frame
 from dpbm_ros.ros.session import FleetNode
-from dpbm_ros.ros.topics import Mailbox, advertise, topic_of
+from dpbm_ros.ros.topics import Mailbox, advertise, robots_with, topic_of
 
 LISTENING_PERIOD = 0.025  # seconds
 DRAWING_PERIOD = 0.5
+SEARCH_PERIOD = 0.5  # between two looks for robots that have joined an open fleet
 PROBE_BYTES = 2**18  # a guess, which only bounds how many probes are kept for a recorder
 
 
@@ -51,13 +56,11 @@ class MonitorNode(FleetNode):
         }
         self._markers = advertise(self, MarkerArray, "markers", qos.PLAIN)
         self._diagnostics = Diagnostics(self)
-        inputs = {Status: qos.LATCHED, Iterate: qos.for_receiving(0), Cost: qos.for_receiving(0)}
-        self._mailboxes = {
-            (index, kind): Mailbox(self, kind, name, profile, monitor.refusals.add)
-            for index, name in enumerate(config.fleet.robots)
-            for kind, profile in inputs.items()
-        }
-        self._large: set[int] = set()
+        self._mailboxes: dict[tuple[str, type], Mailbox] = {}
+        self._large: set[str] = set()
+        self._subscribe(config.fleet.robots)
+        if config.fleet.open:
+            self.every(SEARCH_PERIOD, lambda: self._subscribe(robots_with(Status, self)))
         self.every(LISTENING_PERIOD, self._listen)
         self.every(monitor.period, self._tick)
         self.every(DRAWING_PERIOD, self._draw)
@@ -76,6 +79,13 @@ class MonitorNode(FleetNode):
         """Give the verdict on a run that has ended, without waiting for more answers."""
         self._publish(self.monitor.conclude())
 
+    def _subscribe(self, robots: Iterable[str]) -> None:
+        inputs = {Status: qos.LATCHED, Iterate: qos.for_receiving(0), Cost: qos.for_receiving(0)}
+        for name in robots:
+            for kind, profile in inputs.items() if (name, Status) not in self._mailboxes else ():
+                mailbox = Mailbox(self, kind, name, profile, self.monitor.refusals.add)
+                self._mailboxes[name, kind] = mailbox
+
     def _listen(self) -> None:
         arrivals = [
             (arrival, sender, message)
@@ -90,14 +100,14 @@ class MonitorNode(FleetNode):
             if isinstance(message, Status):
                 self._suit_size(sender, message.iterate_bytes)
 
-    def _suit_size(self, robot: int, size: int) -> None:
+    def _suit_size(self, robot: str, size: int) -> None:
         """The monitor has no data, and learns from a robot how large its iterates are."""
         if size > qos.LARGE and robot not in self._large:
             self._large.add(robot)
-            name, profile = self.monitor.roster.graph.names[robot], qos.for_receiving(0, size)
+            profile = qos.for_receiving(0, size)
             self.destroy_subscription(self._mailboxes[robot, Iterate].subscription)
             self._mailboxes[robot, Iterate] = Mailbox(
-                self, Iterate, name, profile, self.monitor.refusals.add
+                self, Iterate, robot, profile, self.monitor.refusals.add
             )
 
     def _tick(self) -> None:
@@ -110,13 +120,17 @@ class MonitorNode(FleetNode):
             roster = self.monitor.roster
             members = roster.members(self.now)
             columns = announced_columns(roster.statuses)
-            markers = draw_fleet(
-                roster.graph,
-                members,
-                lambda x: self._problem.picture(self._problem.answer(x, columns), {}, self._seed),
-                self._frame,
-            )
-            self._markers.publish(markers)
+
+            def picture_of(x: Vector, variables: Variables | None) -> Picture | None:
+                answer = self._problem.answer_of(x, variables, columns)
+                return self._problem.picture(answer, {}, self._seed)
+
+            own = {
+                i: picture_of(it.x, it.about.variables if it.about else None)
+                for i, it in members.items()
+            }
+            whole = picture_of(*roster.mean(members)) if members else None
+            self._markers.publish(draw_fleet(roster.graph, members, whole, own, self._frame))
 
     def _publish(self, messages: list[Message]) -> None:
         for message in messages:

@@ -14,9 +14,11 @@ DEEPEST = 400  # the most that Fast DDS keeps unless it is told otherwise
 QUEUE_BYTES = 8 * 2**20  # for each endpoint: little on a robot with a few dozen
 SEND_DEPTH = 4  # a reliable reader waits for old messages before new ones, so few are kept
 REPAIR_DEPTH = 16  # messages that may follow a large one while its lost fragments are sent again
+RECORDED_DEPTH = 128  # envelopes: some seconds' worth, in which a recorder finds a new topic
 
 PLAIN = QoSProfile(depth=10)
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+INBOX = QoSProfile(depth=DEEPEST)  # reliable, as no one knows how large its messages will grow
 
 
 def for_sending(size: int, recorded: bool, largest: int = 0) -> QoSProfile:
@@ -28,6 +30,13 @@ def for_sending(size: int, recorded: bool, largest: int = 0) -> QoSProfile:
     if recorded:
         return QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
     return QoSProfile(depth=min(depth, REPAIR_DEPTH if largest > max(size, LARGE) else SEND_DEPTH))
+
+
+def for_envelopes(recorded: bool) -> QoSProfile:
+    """For a robot's messages to another's inbox, of which a tick may bring several."""
+    if recorded:
+        return QoSProfile(depth=RECORDED_DEPTH, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+    return QoSProfile(depth=REPAIR_DEPTH)
 
 
 def for_receiving(size: int, largest: int = 0) -> QoSProfile:

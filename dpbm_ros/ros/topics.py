@@ -15,6 +15,8 @@ from rclpy.qos import QoSProfile
 from rclpy.subscription import Subscription
 from rclpy.waitable import Waitable
 
+from dpbm_ros.protocol.envelopes import EVERYONE, INBOX, Envelope
+from dpbm_ros.protocol.names import is_robot_name
 from dpbm_ros.protocol.wire import FLEET_TOPICS, ROBOT_TOPICS, RefusedError
 from dpbm_ros.ros.conversion import from_ros, ros_type
 
@@ -45,7 +47,17 @@ _UNSCHEDULED = _EventsOnly()
 
 def topic_of(kind: type, robot: str = "") -> str:
     """The name of a topic, relative to the fleet's namespace."""
+    if kind is Envelope:
+        return f"{robot}/{INBOX}" if robot else EVERYONE
     return f"{robot}/{ROBOT_TOPICS[kind]}" if kind in ROBOT_TOPICS else FLEET_TOPICS[kind]
+
+
+def robots_with(kind: type, node: Node) -> list[str]:
+    """The robots for which the ROS graph has a topic of this kind, in the namespace of the node."""
+    start, ending = node.resolve_topic_name("_")[:-1], topic_of(kind, "_")[1:]
+    topics = [topic for topic, _ in node.get_topic_names_and_types() if topic.startswith(start)]
+    names = [topic[len(start) : -len(ending)] for topic in topics if topic.endswith(ending)]
+    return sorted(filter(is_robot_name, names))
 
 
 def advertise(node: Node, message_type: type, topic: str, qos: QoSProfile) -> Publisher:

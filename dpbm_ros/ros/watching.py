@@ -28,7 +28,7 @@ def make_monitor(config: Config, local: bool, endless: bool = False) -> Monitor:
     not_before, patience = 0.0, math.inf
     if local:
         not_before = last_fault(config)
-        patience = max(LOCAL_PATIENCE, 2 * config.run.neighbour_timeout)
+        patience = max(LOCAL_PATIENCE, 2 * config.run.silence)
     return Monitor(
         config,
         Graph.of(config),

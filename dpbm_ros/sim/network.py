@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 from random import Random
 
-from dpbm_ros.config.graph import Graph
 from dpbm_ros.config.settings import Config
 
 
@@ -33,19 +32,32 @@ class Channel:
         return 1 - recovery if self._lost_last else recovery * self.loss / (1 - self.loss)
 
 
-def channels_into(config: Config, graph: Graph, receiver: int) -> dict[int, Channel]:
-    """The channel from each neighbour of a robot, seeded by the run's seed."""
-    network, random = config.network, Random(f"{config.run.seed} {receiver}")
-    channels = {}
-    for sender in graph.neighbours(receiver):
-        channel = channels[sender] = Channel(random, network.delay, network.loss, network.burst, [])
-        ends = graph.names[sender], graph.names[receiver]
+class Channels:
+    """The channel from each other robot into one, seeded by the run's seed and that one's index."""
+
+    def __init__(self, config: Config, receiver: str, index: int) -> None:
+        self._network, self._receiver = config.network, receiver
+        self._random = Random(f"{config.run.seed} {index}")
+        self._channels: dict[str, Channel] = {}
+
+    def __getitem__(self, sender: str) -> Channel:
+        if sender not in self._channels:
+            self._channels[sender] = self._make((sender, self._receiver))
+        return self._channels[sender]
+
+    def transit(self, sender: str, now: float) -> float | None:
+        """The delay of a message that this robot sends now, or None if it is lost."""
+        return self[sender].transit(now)
+
+    def _make(self, ends: tuple[str, str]) -> Channel:
+        network = self._network
+        channel = Channel(self._random, network.delay, network.loss, network.burst, [])
         for fault in network.links:
             if fault.between == ends or (fault.between == ends[::-1] and not fault.one_way):
                 channel.delay = fault.delay or channel.delay
                 channel.loss = channel.loss if fault.loss is None else fault.loss
                 channel.outages += [fault.down] if fault.down else []
-    return channels
+        return channel
 
 
 def period_of(config: Config, robot: str) -> float:
@@ -59,4 +71,4 @@ def last_fault(config: Config) -> float:
     times = [time for fault in network.links for time in fault.down or ()]
     times += [time for stop in network.stops for time in (stop.at, stop.restart or math.inf)]
     finite = [time for time in times if math.isfinite(time)]
-    return max(finite) + 2 * config.run.neighbour_timeout if finite else 0.0
+    return max(finite) + 2 * config.run.silence if finite else 0.0

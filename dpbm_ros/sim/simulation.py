@@ -8,6 +8,7 @@ from random import Random
 from typing import Any
 
 from dpbm_ros.agent.agent import Agent
+from dpbm_ros.agent.exchange import Outgoing
 from dpbm_ros.agent.options import AgentOptions
 from dpbm_ros.agent.status import StatusSchedule
 from dpbm_ros.config.file import to_document
@@ -16,37 +17,48 @@ from dpbm_ros.config.settings import Config
 from dpbm_ros.monitor.monitor import Monitor
 from dpbm_ros.monitor.result import Result
 from dpbm_ros.problems.catalog import LocalCost
+from dpbm_ros.protocol.envelopes import Envelope
 from dpbm_ros.protocol.messages import Cost, Iterate, Message, Probe, Status
 from dpbm_ros.protocol.wire import ID_BITS
-from dpbm_ros.sim.network import channels_into, last_fault, period_of
+from dpbm_ros.sim.network import Channels, last_fault, period_of
 
-Tap = Callable[[Message, float], None]  # hears all that is published, and when
+Tap = Callable[[Message | Envelope, float], None]  # hears all that is published, and when
 FIRST_LOOK = 0.99  # periods: the monitor has then heard every robot, and none has updated
 
 
 class Simulation:
-    """Computing takes no simulated time, and the monitor hears every robot without fault."""
+    """Computing takes no simulated time, and the monitor hears every robot without fault.
 
-    def __init__(self, config: Config, costs: Sequence[LocalCost], tap: Tap | None = None) -> None:
+    No verdict ends the run before the fleet file's last fault, or before `not_before` seconds.
+    """
+
+    def __init__(
+        self,
+        config: Config,
+        costs: Sequence[LocalCost],
+        tap: Tap | None = None,
+        not_before: float = 0.0,
+    ) -> None:
         self.now = 0.0
         self.graph = graph = Graph.of(config)
-        self.agents: dict[int, Agent] = {}  # those that are running
-        self.monitor = Monitor(
-            config, graph, not_before=last_fault(config), patience=2 * config.run.neighbour_timeout
-        )
-        self._config, self._costs, self._tap = config, costs, tap
-        self._settings = to_document(config)
+        self.agents: dict[int, Agent] = {}  # those that are running, by their place in `names`
+        self.names: list[str] = []  # those listed, and then those that have joined
+        self.channels: list[Channels] = []  # into each
+        not_before, patience = max(last_fault(config), not_before), 2 * config.run.silence
+        self.monitor = Monitor(config, graph, not_before=not_before, patience=patience)
+        self._config, self._tap, self._settings = config, tap, to_document(config)
         self._random = Random(config.run.seed)
-        self._channels = [channels_into(config, graph, i) for i in range(len(costs))]
-        self._booted = [0.0] * len(costs)
+        self._indices: dict[str, int] = {}
+        self._costs: list[LocalCost] = []
+        self._booted: dict[int, float] = {}
         self._queue: list[tuple[float, int, Callable[..., None], tuple[Any, ...]]] = []
         self._order = count()
-        for index in range(len(costs)):
-            self._start(index)
+        for name, cost in zip(graph.names, costs, strict=True):
+            self.join(name, cost)
         for stop in config.network.stops:
-            self._at(stop.at, self._kill, graph.names.index(stop.robot))
+            self._at(stop.at, self.kill, graph.indices[stop.robot])
             if stop.restart is not None:
-                self._at(stop.restart, self._start, graph.names.index(stop.robot))
+                self._at(stop.restart, self.start, graph.indices[stop.robot])
         self._at(FIRST_LOOK / config.run.rate_hz, self._watch)
 
     def run(self) -> Result:
@@ -68,24 +80,37 @@ class Simulation:
         """The time on a robot's own clock."""
         return self.now - self._booted[index]
 
-    def _at(self, time: float, action: Callable[..., None], *arguments: Any) -> None:
-        heapq.heappush(self._queue, (time, next(self._order), action, arguments))
+    def join(self, name: str, cost: LocalCost) -> int:
+        """Start a robot for the first time, and return its index."""
+        index = self._indices[name] = len(self.names)
+        self.names.append(name)
+        self._costs.append(cost)
+        self.channels.append(Channels(self._config, name, index))
+        self.start(index)
+        return index
 
-    def _start(self, index: int) -> None:
-        config, boot = self._config, self._random.randrange(1, 2**ID_BITS)
-        name = self.graph.names[index]
-        options = AgentOptions.of(config, self.graph, name)
-        agent = self.agents[index] = Agent(name, self._costs[index], options, boot)
+    def start(self, index: int, resume: Iterate | None = None) -> None:
+        """Boot a robot, with no memory or from what it has `saved`."""
+        name, boot = self.names[index], self._random.randrange(1, 2**ID_BITS)
+        config, graph = self._config, self.graph
+        if name not in graph.indices:
+            graph = Graph.of(config := config.joined_by(name))
+        options = AgentOptions.of(config, graph, name)
+        agent = self.agents[index] = Agent(name, self._costs[index], options, boot, resume=resume)
         self._booted[index] = self.now
-        period = period_of(config, agent.name)
+        period = period_of(config, name)
         phase = self._random.random() if config.run.mode == "async" else 0.0
         statuses = StatusSchedule(agent, self._settings, regular=self._tap is not None)
         self._at(self.now + phase * period, self._tick, index, agent, period, statuses)
         if period > agent.heartbeat_interval:
             self._at(self.now, self._beat, index, agent)
 
-    def _kill(self, index: int) -> None:
+    def kill(self, index: int) -> None:
+        """Stop a robot without a word."""
         self.agents.pop(index, None)
+
+    def _at(self, time: float, action: Callable[..., None], *arguments: Any) -> None:
+        heapq.heappush(self._queue, (time, next(self._order), action, arguments))
 
     def _tick(self, index: int, agent: Agent, period: float, statuses: StatusSchedule) -> None:
         if self.agents.get(index) is agent:
@@ -100,17 +125,27 @@ class Simulation:
             self._publish(index, agent.heartbeat(self.clock(index)))
             self._at(self.now + agent.heartbeat_interval / 2, self._beat, index, agent)
 
-    def _publish(self, sender: int, iterates: list[Iterate]) -> None:
-        for iterate in iterates:
-            self._tell_monitor(sender, iterate)
-            for receiver in self.graph.neighbours(sender):
-                delay = self._channels[receiver][sender].transit(self.now)
+    def _publish(self, sender: int, messages: Outgoing) -> None:
+        for message in messages:
+            for receiver in self._receivers(sender, message):
+                delay = self.channels[receiver].transit(self.names[sender], self.now)
                 if delay is not None:
-                    self._at(self.now + delay, self._deliver, sender, receiver, iterate)
+                    self._at(self.now + delay, self._deliver, sender, receiver, message)
+            if not isinstance(message, Envelope):
+                self._tell_monitor(sender, message)
+            elif self._tap:
+                self._tap(message, self.now)
 
-    def _deliver(self, sender: int, receiver: int, iterate: Iterate) -> None:
+    def _receivers(self, sender: int, message: Iterate | Envelope) -> Sequence[int]:
+        if not isinstance(message, Envelope):
+            return () if message.about else self.graph.neighbours(sender)
+        if not message.to:
+            return [index for index in self.agents if index != sender]
+        return [self._indices[message.to]] if message.to in self._indices else ()
+
+    def _deliver(self, sender: int, receiver: int, message: Iterate | Envelope) -> None:
         if agent := self.agents.get(receiver):
-            agent.receive(self.graph.names[sender], iterate, self.clock(receiver))
+            agent.receive(self.names[sender], message, self.clock(receiver))
 
     def _watch(self) -> None:
         self._announce(self.monitor.tick(self.now))
@@ -122,10 +157,12 @@ class Simulation:
                 self._tap(message, self.now)
             if isinstance(message, Probe):
                 for index, agent in self.agents.items():
-                    if cost := agent.answer(message):
+                    if self.names[index] in self.monitor.roster.indices and (
+                        cost := agent.answer(message)
+                    ):
                         self._tell_monitor(index, cost)
 
     def _tell_monitor(self, sender: int, message: Iterate | Cost | Status) -> None:
         if self._tap:
             self._tap(message, self.now)
-        self._announce(self.monitor.receive(sender, message, self.now))
+        self._announce(self.monitor.receive(self.names[sender], message, self.now))

@@ -77,19 +77,20 @@ def test_a_thousand_entries_pass_in_small_messages_through_loss():
     for census in (rim, hub, *(Census(i, 1.0) for i in robots[2:])):
         census.declare(Facts(True), 0.0)
         if census not in (rim, hub):
-            hub.receive("leaf", census.excerpt([], 0.0), robots, 0.0)
+            hub.receive("leaf", decode_excerpt(census.excerpt([], 0.0), 0.0), robots.__contains__)
     random, sizes = np.random.default_rng(0), []
     while rim.is_urgent(["1"]) or hub.is_urgent(["0"]):
         for one, other, name, listener in [(rim, hub, "0", "1"), (hub, rim, "1", "0")]:
-            if (section := one.excerpt([listener], 0.0)) is not None and random.random() > 0.3:
+            section = one.excerpt([listener], 0.0) if one.is_due([listener], 0.0) else None
+            if section is not None and random.random() > 0.3:
                 sizes.append(section.size)
-                other.receive(name, section, robots, 0.0)
+                other.receive(name, decode_excerpt(section, 0.0), robots.__contains__)
         assert len(sizes) < 200
-    assert max(sizes) <= 3 + 3 * MOST_ENTRIES
+    assert max(sizes) <= 4 + 3 * MOST_ENTRIES
     assert rim.view(graph, graph.indices, {"1": 0.0}, 0.0).complete
 
 
-@pytest.mark.parametrize("numbers", [[], [0, 0, 1], [0, 0, 0, 5], [0, 0, -1], [1e300, 0, 0]])
+@pytest.mark.parametrize("numbers", [[], [0, 0, 1, 3], [0, 0, 0, 3, 5], [0, 0, -1, 3], [1e300] * 4])
 def test_a_bad_section_is_refused(numbers):
     with pytest.raises(RefusedError, match="malformed"):
         decode_excerpt(np.array(numbers, dtype=float), 0.0)

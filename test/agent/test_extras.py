@@ -69,8 +69,8 @@ def test_bytes_sent_are_those_of_the_packets(run, tmp_path):
 def test_a_checkpoint_hands_them_back_to_the_method(run, tmp_path):
     last, config = iterates(run.messages, [0])[-1][0], load_config(run.fleet)
     checkpoint = Checkpoint(tmp_path, "ant")
-    checkpoint.save(last)
     parts = load_costs(config)[0], AgentOptions.of(config, Graph.of(config), "ant")
+    checkpoint.save(agent.Agent("ant", *parts, boot=4, resume=last).saved())
     resumed = agent.Agent("ant", *parts, boot=5, resume=read_checkpoint(checkpoint.path).iterate)
     assert last.extras
     np.testing.assert_equal(resumed.message().extras, last.extras)

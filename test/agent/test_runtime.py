@@ -138,7 +138,7 @@ def test_an_unusable_checkpoint_is_set_aside_whole(fleet, tmp_path, fault):
     sound = path.read_bytes()
     place = sound.index(robots[0].agent.x.tobytes())
     if fault == "newer":
-        np.savez(path, **{**np.load(path), "format": 2})
+        np.savez(path, **{**np.load(path), "format": 3})
     spoiled = {
         "empty": b"",
         "cut": sound[:-30],

@@ -74,10 +74,10 @@ def test_a_late_monitor_needs_only_heartbeats_and_does_without_answers(fleet):
     simulation.run()
     late = Monitor(fleet.config(), simulation.graph, first_probe=10**6)
     for robot, message in {m.header.robot: m for m in heard if isinstance(m, Iterate)}.items():
-        late.receive(robot, message, 0.0)
+        late.receive(f"robot_{robot}", message, 0.0)
     (probe,) = late.tick(0.5)
     for cost in (message for message in heard if isinstance(message, Cost)):
-        assert not late.receive(cost.robot, cost, 0.6)
+        assert not late.receive(f"robot_{cost.robot}", cost, 0.6)
     assert late.tick(1.0) == [probe]
     metrics, verdict = late.tick(20.0)
     assert math.isnan(metrics.objective)
@@ -92,7 +92,7 @@ def settled_fleet(fleet, *settings):
     def verdict_on(messages):
         monitor = Monitor(fleet.config(*settings), simulation.graph)
         for robot, message in messages.items():
-            monitor.receive(robot, message, 0.0)
+            monitor.receive(f"robot_{robot}", message, 0.0)
         monitor.tick(0.1)
         return monitor.standing.verdict
 

@@ -131,7 +131,7 @@ def test_a_new_loss_revives_a_failed_robot_and_may_come_from_its_own_callback(pe
 def test_bad_input_leaves_the_node_as_it_was(peer):
     before = endpoints(peer.node)
     for robot, loss, words in [
-        ("d", by_number, "has no robot 'd'; it has a, b and c"),
+        ("d", by_number, "d is not one of fleet.robots. They are a, b and c"),
         ("a", None, "problem.loss is required"),
         ("a", 3, "or an object with evaluate"),
         ("a", Pull, "failed for a"),

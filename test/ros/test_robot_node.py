@@ -20,6 +20,7 @@ from geometry_msgs.msg import Point, WrenchStamped  # noqa: E402
 from rclpy.qos import ReliabilityPolicy, qos_profile_sensor_data  # noqa: E402
 from std_msgs.msg import Float64MultiArray, String  # noqa: E402
 
+from dpbm_ros.ros import recorder  # noqa: E402
 from dpbm_ros.ros.qos import LATCHED  # noqa: E402
 
 
@@ -169,3 +170,14 @@ def test_the_samples_topic_follows_a_best_effort_publisher_and_back(peer):
         peer.wait_for(lambda: [*robot.answer.values()] == pytest.approx([2.5], abs=1e-4), "the fit")
         peer.node.destroy_publisher(publisher)
         peer.wait_for(lambda: reliability_on(peer, topic) == ReliabilityPolicy.RELIABLE, "QoS")
+
+
+def test_a_bag_s_time_runs_on_through_steps_of_the_system_clock(monkeypatch):
+    second, steady, offset = 10**9, 0, 1_700_000_000 * 10**9
+    monkeypatch.setattr(recorder, "monotonic_ns", lambda: steady)
+    monkeypatch.setattr(recorder, "time_ns", lambda: steady + offset)
+    clock, start, stamps = recorder.BagTime(), offset, []
+    for step in (0, -3600, 0, 10**8, 0):
+        steady, offset = steady + second, offset + step * second
+        stamps += clock.stamps([steady + offset - second // 2])
+    assert [(stamp - start) / second for stamp in stamps] == [0.5, 2, 2.5, 4, 4.5]

@@ -8,9 +8,8 @@ import pytest
 from fleets import Regression, distance
 
 from dpbm_ros.config.costs import load_costs
-from dpbm_ros.config.graph import Graph
 from dpbm_ros.protocol.messages import Iterate, Origin, State
-from dpbm_ros.sim.network import channels_into
+from dpbm_ros.sim.network import Channels
 from dpbm_ros.sim.simulation import Simulation
 
 MODES = pytest.mark.parametrize("mode", ["run.mode=async", "run.mode=sync"])
@@ -43,7 +42,7 @@ def test_the_same_seed_gives_the_same_run_and_another_seed_another(fleet):
 
 
 def test_lock_step_gives_the_same_iterates_whatever_the_network(fleet):
-    rounds = "run.mode=sync", "run.max_updates=25", "run.neighbour_timeout=10"
+    rounds = ("run={mode: sync, max_updates: 25, tolerance: 0, neighbour_timeout: 10}",)
     bad = (
         "network.delay=[0, 0.3]",
         "network.loss=0.4",
@@ -58,7 +57,7 @@ def test_lock_step_gives_the_same_iterates_whatever_the_network(fleet):
 @pytest.mark.parametrize("burst", [1, 8])
 def test_a_channel_has_the_loss_and_the_bursts_that_were_asked_for(fleet, burst):
     config = fleet.config("network.loss=0.3", f"network.burst={burst}")
-    channel = channels_into(config, Graph.of(config), 0)[1]
+    channel = Channels(config, "robot_0", 0)["robot_1"]
     lost = np.array([channel.transit(0.0) is None for _ in range(50_000)])
     assert lost.mean() == pytest.approx(0.3, abs=0.02)
     assert lost.sum() / (np.diff(lost.astype(int)) == 1).sum() == pytest.approx(

@@ -3,6 +3,7 @@
 import zlib
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import chain, groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,8 @@ from dpbm_ros.protocol.messages import Header, Iterate
 COLUMN: Any = Header._make(range(len(Header._fields)))  # of each field in a message's data
 FOREIGN = "foreign"  # another system's message, on a topic that is named like ours
 FEW = 4  # messages that are as quickly checked one by one as together
+_REPORT = wire.label(Iterate, is_named=True).encode()
+_LABEL_END = 12 + len(_REPORT)  # bytes of CDR
 _IDENTITY = [COLUMN.fingerprint, COLUMN.schema, COLUMN.robots, COLUMN.robot, COLUMN.boot]
 
 
@@ -27,7 +30,7 @@ class Block(NamedTuple):
     first: Iterate  # tells what they all share
     times: Vector  # seconds
     heads: Matrix  # the header and the link reports
-    payloads: NDArray  # bytes, as `wire.payload_bytes` counts them
+    payloads: NDArray  # bytes, as `wire.payload_bytes` counts them; 0 for a report
     serialized: NDArray  # the whole messages, as `bytes`
 
     def iterate(self, row: int) -> Iterate:
@@ -40,6 +43,17 @@ class Block(NamedTuple):
             return self
         return Block(self.first, *(column[rows] for column in self[1:]))
 
+    def indexed(self, first: Iterate) -> "Block":
+        """The block whose robots have the indices of this copy of its first message."""
+        if first is self.first:
+            return self
+        heads, links = self.heads.copy(), slice(len(COLUMN) + LINK.robot, None, len(LINK))
+        heads[:, COLUMN.robot], heads[:, links] = (
+            first.header.robot,
+            [it.robot for it in first.links],
+        )
+        return self._replace(first=first, heads=heads)
+
     def table(self, origin: float = 0.0) -> Matrix:
         """The block as `History.extend` takes it."""
         return np.column_stack([self.times - origin, self.heads])
@@ -51,6 +65,9 @@ def decode_blocks(
     """The blocks in one topic's messages, at seconds since `epoch`. Counts the rest by cause."""
     times = np.array([time - epoch for time, _ in messages], dtype=float) / 1e9
     serialized = np.array([data for _, data in messages], dtype=object)
+    if (is_report := np.array([_REPORT in data[:_LABEL_END] for data in serialized], bool)).any():
+        yield from _report_blocks(times[is_report], serialized[is_report], refused)
+        times, serialized = times[~is_report], serialized[~is_report]
     by_sender = defaultdict(list)
     for first, rows, numbers in _uniform_groups(serialized, refused):
         sound = _soundness(numbers, serialized[rows], refused)
@@ -63,6 +80,26 @@ def decode_blocks(
         rows, heads, payloads = map(np.concatenate, columns)
         block = Block(firsts[0], times[rows], heads, payloads, serialized[rows])
         yield block.take(np.argsort(rows)) if len(groups) > 1 else block
+
+
+def _report_blocks(times: Vector, serialized: NDArray, refused: Counter[str]) -> Iterator[Block]:
+    """Of version 2: a block for each run of reports on the same robots. They come seldom."""
+    reports = ((row, it) for row, data in enumerate(serialized) if (it := _unpack(data, refused)))
+
+    def sender(numbered: tuple[int, Iterate]) -> object:
+        header, about = numbered[1].header, numbered[1].about
+        return header[:2], header.boot, about and (about.robot, about.neighbours, about.retired)
+
+    for _, group in groupby(reports, sender):
+        rows, heads, first = [], [], None
+        for row, report in group:
+            rows.append(row)
+            heads.append([*report.header, *chain(*report.links)])
+            first = first or report
+        assert first
+        yield Block(
+            first, times[rows], np.array(heads, float), np.zeros(len(rows)), serialized[rows]
+        )
 
 
 def _uniform_groups(

@@ -66,16 +66,16 @@ def caveats(run: RecordedRun, result: Result) -> list[str]:
 
 def unrecorded(run: RecordedRun, roster: Roster) -> list[str]:
     """The robots that the bags lack, although the monitor or a neighbour heard them."""
-    names = roster.graph.names
+    names = {i: roster.names[i] for i in roster.expected}.items()
     if verdict := run.monitor.verdict:
         if verdict.status == "converged":  # then all were there to the end
             members = roster.members(run.monitor.verdict_at)
-            return [name for i, name in enumerate(names) if i not in members]
-        return [n for i, n in enumerate(names) if i not in roster.latest and n in verdict.updates]
+            return [name for i, name in names if i not in members]
+        return [n for i, n in names if i not in roster.latest and n in verdict.updates]
     links = [link for iterate in roster.latest.values() for link in iterate.links]
     if not any(link.state == LinkState.UP and link.robot not in roster.latest for link in links):
         return []
-    return [name for i, name in enumerate(names) if i not in roster.latest]
+    return [name for i, name in names if i not in roster.latest]
 
 
 def _likely_config(roster: Roster) -> Config:
@@ -83,9 +83,9 @@ def _likely_config(roster: Roster) -> Config:
     headers = [iterate.header for iterate in roster.latest.values()]
     settled = max((h.residual for h in headers if h.state == State.SETTLED), default=0.0)
     tolerance = 10.0 ** math.ceil(math.log10(settled)) if settled else RunSettings.tolerance
-    is_exact = any(len(iterate.duals) for iterate in roster.latest.values())
+    is_exact = any(len(it.duals) or it.about for it in roster.latest.values())
     return Config(
-        FleetSettings(roster.graph.names),
+        FleetSettings(tuple(roster.names)),
         ProblemSettings("unknown"),
         AlgorithmSettings("dpbm_exact" if is_exact else "dpbm"),
         RunSettings(max_updates=max(header.updates for header in headers), tolerance=tolerance),

@@ -4,6 +4,8 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +19,7 @@ from dpbm_ros.analysis.bags.recording import LOOKAHEAD, Recording
 from dpbm_ros.config.file import to_document
 from dpbm_ros.config.graph import Graph
 from dpbm_ros.config.settings import RunSettings
+from dpbm_ros.core.contracts import Matrix
 from dpbm_ros.monitor.history import History
 from dpbm_ros.monitor.measurements import Measurement
 from dpbm_ros.monitor.result import Result
@@ -46,23 +49,20 @@ class Rebuild:
     """Follows the iterates of a run up to its verdict."""
 
     def __init__(self, run: RecordedRun, start: float) -> None:
-        timeout = (run.config.run if run.config else RunSettings).neighbour_timeout
+        settings = run.config.run if run.config else RunSettings()
+        roams = settings.neighbour_timeout is None
         self._run, self._start, self._origin = run, start, run.monitor.origin(start)
-        self._roster = Roster(Graph(run.names, []), timeout)
+        self._roster = Roster(Graph(run.names, []), settings.silence, roams=roams)
         self._history = History(run.names)
         self._metrics: list[Metrics] = []
         self._due = start
 
     def extend(self, blocks: Sequence[Block]) -> None:
         """Take in the next stretch of time."""
+        blocks = [block.indexed(self._roster.indexed(block.first)) for block in blocks]
         blocks = [part for part in map(self._until_verdict, blocks) if len(part.times)]
         fresh = [self._without_repeats(block) for block in blocks]
-        tables = defaultdict(list)
-        for block in fresh:
-            if len(block.times):
-                tables[block.first.header.robot].append(block.table(self._origin))
-        alike = {i: [t for t in own if t.shape[1] == own[0].shape[1]] for i, own in tables.items()}
-        self._history.extend({robot: np.vstack(own) for robot, own in alike.items()})
+        self._record_history([block for block in fresh if len(block.times)])
         since = -math.inf
         if blocks and not self._run.monitor.latest:
             for now in self._times_to_measure(max(block.times[-1] for block in blocks)):
@@ -75,16 +75,27 @@ class Rebuild:
     def result(self) -> Result:
         """The run as it was when it ended, or when the bags did."""
         run, roster, monitor = self._run, self._roster, self._run.monitor
-        roster.graph, roster.statuses = Graph(run.names, []), run.statuses
-        self._history.robots = run.names
+        roster.statuses = run.statuses
+        if not run.is_named:  # a status may have come late
+            roster.rename(
+                Graph.of(run.config)
+                if run.config and run.config.fleet.robots == run.names
+                else Graph(run.names, [])
+            )
+        self._history.follow_membership(
+            roster.names, [replace(it, time=it.time - self._origin) for it in roster.changes]
+        )
         verdict, now = verdict_on(run, roster)
-        x, metrics = monitor.probe.x if monitor.probe else np.empty(0), self._metrics
+        x, metrics = (
+            monitor.probe.x if monitor.probe and not monitor.probe.names else np.empty(0),
+            self._metrics,
+        )
         apart = monitor.latest.consensus_error if monitor.latest else None
         if last := self._measure(now):
             if not unrecorded(run, roster):
-                x, apart = last.probe.x, last.metrics.consensus_error
-            elif not x.size:  # a part of the fleet says nothing of its consensus
-                x = last.probe.x
+                x, apart = last.x, last.metrics.consensus_error
+            elif not x.size or last.probe.names:  # a part says nothing of the fleet's consensus
+                x = last.x
             metrics = [*metrics, last.metrics._replace(time=run.end - self._origin)]
         objective = monitor.latest.objective if monitor.latest else math.nan
         return Result(
@@ -98,7 +109,22 @@ class Rebuild:
             history=self._history,
             statuses=dict(run.statuses),
             settings=to_document(run.config) if run.config else {},
+            variables=last.variables if last else None,
+            graph=roster.final_graph(),
         )
+
+    def _record_history(self, blocks: Sequence[Block]) -> None:
+        """The history takes one table of each robot at a time, all on the same links."""
+        by_robot = defaultdict(list)
+        for block in blocks:
+            by_robot[block.first.header.robot].append(block)
+        turns: dict[int, dict[int, Matrix]] = defaultdict(dict)
+        for robot, own in by_robot.items():
+            runs = groupby(own, lambda block: [link.robot for link in block.first.links])
+            for turn, (_, alike) in enumerate(runs):
+                turns[turn][robot] = np.vstack([block.table(self._origin) for block in alike])
+        for tables in turns.values():
+            self._history.extend(tables)
 
     def _until_verdict(self, block: Block) -> Block:
         """Without the messages that came after those that the verdict is on."""
@@ -106,7 +132,7 @@ class Rebuild:
         if not (verdict := run.monitor.verdict):
             return block
         updates, done = block.heads[:, COLUMN.updates], self._updates_before(block)
-        last, ended = verdict.updates.get(run.names[header.robot]), run.monitor.verdict_at
+        last, ended = verdict.updates.get(self._roster.names[header.robot]), run.monitor.verdict_at
         is_judged = (done >= 0 or times[0] <= ended) and ended < run.replaced_at[header.boot]
         if not (is_judged and isinstance(last, int)):
             return block.take(times <= ended)
@@ -134,13 +160,20 @@ class Rebuild:
     def _hear(self, blocks: list[Block], fresh: list[Block], since: float, now: float) -> None:
         """Tell the roster the bytes of this interval, its newest iterates and its last messages."""
         for block, unrepeated in zip(blocks, fresh, strict=True):
+            if block.first.about and since < block.times[0] <= now:
+                self._roster.follow_membership(block.first, block.times[0])
             sizes = block.payloads[slice(*np.searchsorted(block.times, [since, now], side="right"))]
             if sizes.size:
-                self._roster.count(block.first.header, int(sizes.sum()), sizes.size)
+                if not block.first.about:
+                    self._roster.count(block.first.header, int(sizes.sum()), sizes.size)
                 for part in [block] if unrepeated is block else [unrepeated, block]:
                     if (row := int(np.searchsorted(part.times, now, side="right")) - 1) >= 0:
                         with suppress(RefusedError):  # it has been heard already
-                            self._roster.add(part.iterate(row), part.times[row], counted=True)
+                            self._roster.add(
+                                self._roster.indexed(part.iterate(row)),
+                                part.times[row],
+                                counted=True,
+                            )
 
     def _measure(self, now: float) -> Measurement | None:
         members = self._roster.members(now)

@@ -14,7 +14,8 @@ from dpbm_ros.config.graph import Graph
 from dpbm_ros.config.settings import Config
 from dpbm_ros.errors import InputError
 from dpbm_ros.protocol.fingerprint import fingerprints
-from dpbm_ros.protocol.messages import Status
+from dpbm_ros.protocol.messages import Iterate, Status
+from dpbm_ros.protocol.names import robot_id
 
 BACKLOG = 1.0  # seconds in which a recorder catches up with a robot that it has just found
 LATE = 0.05  # seconds
@@ -28,7 +29,8 @@ class RecordedRun:
         self.config: Config | None = None  # only ever data: nothing that it names is opened
         self.statuses: dict[str, Status] = {}
         self.monitor = MonitorLog()
-        self.senders: dict[int, str] = {}
+        self.senders: dict[int, str] = {}  # by index, or in version 2 by id
+        self.is_named = False  # whether it is of version 2
         self.count = 0  # of iterates
         self.end = 0.0  # the time of the last
         self.duplicates: set[str] = set()  # names that two robots used at once
@@ -39,7 +41,12 @@ class RecordedRun:
 
     @property
     def names(self) -> tuple[str, ...]:
-        """Of the whole fleet. Without a status, a robot that was not heard has only a number."""
+        """Of the whole fleet. Without a status, a robot that was not heard has only a number.
+
+        In version 2, the robots that join come after these.
+        """
+        if self.is_named:
+            return self.config.fleet.robots if self.config else tuple(sorted(self.senders.values()))
         if self.config and len(self.config.fleet.robots) == self._size:
             return self.config.fleet.robots
         return tuple(self.senders.get(i, f"robot #{i}") for i in range(self._size))
@@ -49,11 +56,10 @@ class RecordedRun:
         accepted = []
         for name, block in sorted(blocks, key=lambda named: named[1].times[0]):
             header = block.first.header
-            self._size = self._size or header.robots
-            if header.robots != self._size or self.senders.setdefault(header.robot, name) != name:
+            if (robot := self._sender(name, block.first)) is None:
                 continue
             block = _in_order(block, self._last_seq.get(header.boot, 0))
-            boot, heard_at = self._latest.get(header.robot, (header.boot, -np.inf))
+            boot, heard_at = self._latest.get(robot, (header.boot, -np.inf))
             is_alone = (block.times >= heard_at) | (boot == header.boot)
             if (~is_alone).sum() > 2:
                 self.duplicates.add(name)
@@ -63,12 +69,24 @@ class RecordedRun:
                     block = _without_backlog(block, heard_at)
                 accepted.append(block)
                 self._last_seq[header.boot] = block.heads[-1, COLUMN.seq]
-                self._latest[header.robot] = header.boot, block.times[-1]
+                self._latest[robot] = header.boot, block.times[-1]
                 self.replaced_at[boot] = block.times[0]
                 self.replaced_at[header.boot] = np.inf
                 self.count += len(block.times)
                 self.end = max(self.end, block.times[-1])
         return accepted
+
+    def _sender(self, name: str, iterate: Iterate) -> int | None:
+        """Its key in `senders`, unless this message on its topic is at odds with earlier ones."""
+        header, about = iterate.header, iterate.about
+        if not self.senders:
+            self.is_named, self._size = bool(about), header.robots
+        if self.is_named != bool(about) or (
+            about.robot != name if about else header.robots != self._size
+        ):
+            return None
+        robot = robot_id(name) if about else header.robot
+        return robot if self.senders.setdefault(robot, name) == name else None
 
 
 def described(status: Status) -> tuple[frozenset[int], Config] | None:

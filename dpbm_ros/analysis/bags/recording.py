@@ -1,7 +1,7 @@
 """The bags of a fleet, read as one stream of checked iterates in bounded memory."""
 
 from collections import Counter, defaultdict, deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -14,6 +14,7 @@ from dpbm_ros.errors import InputError
 from dpbm_ros.monitor.monitor import LAST_ANSWER_TIME
 from dpbm_ros.notices import listed, printable
 from dpbm_ros.protocol import wire
+from dpbm_ros.protocol.envelopes import Envelope, unpack_envelope
 from dpbm_ros.protocol.messages import Metrics, Probe, Status, Verdict
 from dpbm_ros.rosbag.reader import Bag
 
@@ -34,11 +35,13 @@ class Recording:
         self._refused: Counter[str] = Counter()
         self._watched: RecordedRun | None = None  # by the monitor
         self._epoch = 0
+        # Is told of each envelope in an inbox, before the blocks of its time are yielded.
+        self.on_envelope: Callable[[Envelope], None] | None = None
 
     def __iter__(self) -> Iterator[Stretch]:
         self.runs, self._refused, self._watched = {}, Counter(), None
         held: deque[tuple[int, list[Stretch]]] = deque()
-        for number, window in enumerate(windows(merged(self.bags))):
+        for number, window in enumerate(windows(merged(self.bags), bool(self.on_envelope))):
             self._epoch = self._epoch if number else window.start
             held.append((window.end, self._read_iterates(window)))
             self._read_others(window)
@@ -91,7 +94,11 @@ class Recording:
                 statuses[address, len(data)] = data  # repeats differ little, and are slow to read
             elif self._is_wanted(address):
                 with suppress(wire.RefusedError):
-                    self._hear_monitor(address, data, (time - self._epoch) / 1e9)
+                    if address.kind is not Envelope:
+                        self._hear_monitor(address, data, (time - self._epoch) / 1e9)
+                    elif self.on_envelope:
+                        envelope = unpack_envelope(cdr.decode_array(data))
+                        self.on_envelope(envelope._replace(to=address.robot))
         for (address, _), data in statuses.items():
             with suppress(wire.RefusedError):
                 status = wire.from_text(Status, cdr.decode_text(data))

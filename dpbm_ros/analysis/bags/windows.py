@@ -8,12 +8,14 @@ from typing import NamedTuple
 
 from dpbm_ros.analysis.bags import cdr
 from dpbm_ros.protocol import wire
+from dpbm_ros.protocol.envelopes import INBOX, Envelope
 from dpbm_ros.protocol.messages import Cost, Iterate, Status, Verdict
 from dpbm_ros.rosbag.records import Record, Topic
 
 WINDOW_BYTES = 32 << 20
 OVERHEAD = 200  # bytes that Python needs to hold a message, beyond its own
-_KINDS = {name: kind for kind, name in (wire.ROBOT_TOPICS | wire.FLEET_TOPICS).items()}
+_ROBOT_TOPICS = {**wire.ROBOT_TOPICS, Envelope: INBOX}
+_KINDS = {name: kind for kind, name in (_ROBOT_TOPICS | wire.FLEET_TOPICS).items()}
 
 
 class Address(NamedTuple):
@@ -36,11 +38,12 @@ class TimeWindow:
     others: list[tuple[int, Address, bytes]] = field(default_factory=list)
 
 
-def windows(records: Iterable[Record]) -> Iterator[TimeWindow]:
+def windows(records: Iterable[Record], with_inboxes: bool = False) -> Iterator[TimeWindow]:
     """Each holds about WINDOW_BYTES."""
     window, room = None, 0
     for time, topic, data in records:
-        if (address := _address(topic)) is None:
+        address = _address(topic)
+        if address is None or (address.kind is Envelope and not with_inboxes):
             continue
         if window is None:
             window, room = TimeWindow(time), WINDOW_BYTES
@@ -64,5 +67,5 @@ def _address(topic: Topic) -> Address | None:
     type_name = cdr.TEXT if kind in (Status, Verdict) else cdr.ARRAY
     if kind is None or kind is Cost or topic.type_name != type_name:  # metrics sum the costs up
         return None
-    fleet, _, robot = owner.rpartition("/") if kind in wire.ROBOT_TOPICS else (owner, "", "")
+    fleet, _, robot = owner.rpartition("/") if kind in _ROBOT_TOPICS else (owner, "", "")
     return Address(kind, fleet, robot) if fleet else None

@@ -8,7 +8,9 @@ from dpbm_ros.agent.agent import Agent
 from dpbm_ros.analysis.replay.order import Heard
 from dpbm_ros.analysis.replay.source import Replay
 from dpbm_ros.errors import DivergenceError, LossError
+from dpbm_ros.protocol.envelopes import LinkIterate
 from dpbm_ros.protocol.messages import Header, Iterate, LinkReport, Origin
+from dpbm_ros.protocol.wire import RefusedError
 
 TOLERANCE = 1e-12  # allows the rounding of another processor, and no change of the data
 LAST_MOMENT = 1.0  # seconds: a recorder that stops does not stop on every topic at once
@@ -41,7 +43,7 @@ def check(replay: Replay, tolerance: float = TOLERANCE) -> Check:
     """An update is reproduced if ‖x − recorded x‖∞ ≤ tolerance · max(1, ‖recorded x‖∞)."""
     checker = _Checker(replay, tolerance)
     with np.errstate(all="ignore"):
-        for heard in replay.messages():
+        for heard in replay.messages(checker.inputs):
             checker.add(heard)
             if checker.outcome.mismatch:
                 break
@@ -51,11 +53,11 @@ def check(replay: Replay, tolerance: float = TOLERANCE) -> Check:
 class _Checker:
     def __init__(self, replay: Replay, tolerance: float) -> None:
         self.outcome = Check()
-        self._replay, self._tolerance, self._names = replay, tolerance, replay.graph.names
-        self._caches = replay.caches()
+        self._replay, self._tolerance, self._names = replay, tolerance, replay.roster.names
+        self.inputs = replay.inputs()
         self._agents: dict[int, Agent] = {}  # by robot, while it can be followed
         self._previous: dict[int, Header] = {}
-        if unheard := [name for i, name in enumerate(self._names) if i not in replay.run.senders]:
+        if unheard := [name for name in self._names if name not in replay.run.senders.values()]:
             self.outcome.gaps += [f"{name}: the bag has none of its messages" for name in unheard]
 
     def add(self, heard: Heard) -> None:
@@ -65,6 +67,8 @@ class _Checker:
             if previous is None or previous.boot != header.boot:
                 previous = self._start(iterate)
             if (agent := self._agents.get(header.robot)) and header.updates > agent.updates:
+                if iterate.about and not self._is_recorded:
+                    raise GapError("it reported only some of its updates, as run.record was off")
                 _require_continuity(iterate, previous, agent.updates, self._is_lock_step)
                 self._compare(agent, iterate)
         except GapError as gap:
@@ -72,18 +76,21 @@ class _Checker:
             if heard.time < self._replay.run.end - LAST_MOMENT or not self.outcome.reproduced:
                 self.outcome.gaps.append(f"{self._names[header.robot]}: {gap}")
         self._previous[header.robot] = header
-        self._caches[header.robot].put(heard)
-        for link in iterate.links:
-            self._caches[link.robot].note_use(header.robot, link)
+        self.inputs.put(heard)
+        self.inputs.note_use(iterate)
 
     @property
     def _is_lock_step(self) -> bool:
         return self._replay.config.run.mode == "sync"
 
+    @property
+    def _is_recorded(self) -> bool:
+        return (self._replay.run.config or self._replay.config).run.record
+
     def _start(self, first: Iterate) -> Header:
         header, resume = first.header, None
         if header.origin == Origin.CHECKPOINT:
-            if header.step_size:
+            if header.step_size or (first.about and not self._is_recorded):
                 raise GapError(f"the bag lacks the checkpoint before its update {header.updates}")
             resume = first
         agent = self._agents[header.robot] = self._replay.agent(header.robot, header.boot, resume)
@@ -92,13 +99,18 @@ class _Checker:
     def _compare(self, agent: Agent, recorded: Iterate) -> None:
         header = recorded.header
         links = [link for link in recorded.links if link.used_boot]
-        used = {self._names[link.robot]: self._used(link, header) for link in links}
+        used = {self._names[link.robot]: self._used(link, recorded) for link in links}
         try:
-            x = agent.recompute(header, used).x
+            x = agent.recompute(header, used, recorded.about.terms if recorded.about else None).x
+        except RefusedError as error:
+            raise GapError(f"its update {header.updates} used a message that is {error}") from None
         except (LossError, DivergenceError) as error:
             self.outcome.mismatch = Mismatch(agent.name, header.updates, f"it failed: {error}")
             return
-        errors = abs(x - recorded.x) / max(1.0, abs(recorded.x).max())
+        if recorded.about and agent.variables != recorded.about.variables:
+            self.outcome.mismatch = Mismatch(agent.name, header.updates, "it has other variables")
+            return
+        errors = np.append(abs(x - recorded.x), 0.0) / abs(recorded.x).max(initial=1.0)
         if errors[k := int(errors.argmax())] <= self._tolerance:
             self.outcome.reproduced += 1
             self.outcome.largest_error = max(self.outcome.largest_error, float(errors[k]))
@@ -106,13 +118,13 @@ class _Checker:
             detail = f"x[{k}] is {x[k]:.17g}, and was recorded as {recorded.x[k]:.17g}"
             self.outcome.mismatch = Mismatch(agent.name, header.updates, detail)
 
-    def _used(self, link: LinkReport, user: Header) -> Iterate:
-        if iterate := self._caches[link.robot].exact(link):
+    def _used(self, link: LinkReport, user: Iterate) -> Iterate | LinkIterate:
+        if iterate := self.inputs.find(user, link):
             return iterate
         if not link.used_updates:  # every robot starts alike
-            return self._replay.agent(link.robot, link.used_boot).message()
+            return self.inputs.first(self._replay.agent(link.robot, link.used_boot), user)
         raise GapError(
-            f"its update {user.updates} used update {link.used_updates} of "
+            f"its update {user.header.updates} used update {link.used_updates} of "
             f"{self._names[link.robot]}, which the bag lacks"
         )
 

@@ -5,7 +5,7 @@ those that the recorded one used.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from statistics import fmean
 from typing import NamedTuple
@@ -13,13 +13,17 @@ from typing import NamedTuple
 import numpy as np
 
 from dpbm_ros.agent.agent import Agent
-from dpbm_ros.analysis.gaps import objective, optimum_of
+from dpbm_ros.analysis.gaps import optimum_of
 from dpbm_ros.analysis.replay.order import Heard
 from dpbm_ros.analysis.replay.source import Replay
+from dpbm_ros.core.contracts import Vector
+from dpbm_ros.core.variables import Variables, places, variables_of
 from dpbm_ros.errors import DivergenceError, LossError
 from dpbm_ros.monitor.roster import consensus_error
 from dpbm_ros.problems.catalog import LocalCost
+from dpbm_ros.protocol.envelopes import LinkIterate
 from dpbm_ros.protocol.messages import Header, Iterate, Origin
+from dpbm_ros.protocol.state import variables_in
 
 GROWTH = 1.03  # of the number of updates, from one point of the curves to the next
 
@@ -52,9 +56,9 @@ def rerun(replay: Replay) -> Comparison:
     due = 0.0
 
     def measure() -> None:
-        comparison.recorded.append(_point(recorded, replay.costs))
+        comparison.recorded.append(_point(recorded, replay))
         if not comparison.failure:
-            comparison.rerun.append(_point(fleet.latest, replay.costs))
+            comparison.rerun.append(_point(fleet.latest, replay))
 
     with np.errstate(all="ignore"):
         for count, heard in enumerate(replay.messages()):
@@ -77,7 +81,7 @@ class _Fleet:
     def __init__(self, replay: Replay) -> None:
         self.latest: dict[int, Iterate] = {}
         self.assumptions: set[str] = set()  # where the bag did not say enough
-        self._replay, self._caches = replay, replay.caches()
+        self._replay, self._inputs = replay, replay.inputs()
         self._agents: dict[int, Agent] = {}
         self._previous: dict[int, Header] = {}  # by boot
 
@@ -87,9 +91,10 @@ class _Fleet:
         before, self._previous[header.boot] = self._previous.get(header.boot), header
         if before is None:
             self._agents[header.robot] = self._start(heard.iterate)
-        agent, cache = self._agents[header.robot], self._caches[header.robot]
+        agent, about = self._agents[header.robot], heard.iterate.about
+        terms = about.terms if about else None
         own = self.latest[header.robot] = agent.message()
-        cache.put(Heard(heard.time, own))
+        self._inputs.put(heard, agent)
         numbers = range(own.header.updates + 1, header.updates + 1)
         missed = header.seq - (before.seq if before else 0) - 1
         if len(numbers := numbers[-1 - missed :]) > 1:
@@ -101,41 +106,53 @@ class _Fleet:
         origin = Origin.NEIGHBOURS if joins and used else own.header.origin
         for number in numbers:
             try:
-                own = agent.recompute(header._replace(updates=number, origin=origin), used)
+                own = agent.recompute(header._replace(updates=number, origin=origin), used, terms)
             except (LossError, DivergenceError) as error:
                 return f"{agent.name} stopped at its update {number}: {error}."
             self.latest[header.robot] = own
-            cache.put(Heard(heard.time, own))
+            self._inputs.put(heard, agent)
         return ""
 
     def _start(self, first: Iterate) -> Agent:
-        header, resume = first.header, self.latest.get(first.header.robot)
+        header, earlier = first.header, self._agents.get(first.header.robot)
+        resume = earlier.saved() if earlier else None
         agent = self._replay.agent(header.robot, header.boot)
         if header.origin != Origin.CHECKPOINT and (header.updates <= 1 or resume):
             return agent
         if resume is None:
             self.assumptions.add("The bag starts mid-run, so the rerun starts from its iterates.")
-            resume = agent.message()._replace(x=first.x)
+            resume = agent.saved()
+            resume = (
+                resume._replace(x=first.x)
+                if variables_in(first) == variables_in(resume)
+                else resume
+            )
         return self._replay.agent(header.robot, header.boot, resume._replace(header=header))
 
-    def _used(self, recorded: Iterate) -> dict[str, Iterate]:
-        used, names = {}, self._replay.graph.names
+    def _used(self, recorded: Iterate) -> dict[str, Iterate | LinkIterate]:
+        used, names = {}, self._replay.roster.names
+        self._inputs.note_use(recorded)
         for link in recorded.links:
-            cache = self._caches[link.robot]
-            cache.note_use(recorded.header.robot, link)
-            if iterate := cache.exact(link) or cache.nearest(link):
-                used[names[link.robot]] = iterate
+            if message := self._inputs.find(recorded, link, or_earlier=True):
+                used[names[link.robot]] = message
             elif link.used_boot and not link.used_updates:
-                used[names[link.robot]] = self._replay.agent(link.robot, link.used_boot).message()
+                fresh = self._replay.agent(link.robot, link.used_boot)
+                used[names[link.robot]] = self._inputs.first(fresh, recorded)
         return used
 
 
-def _point(fleet: Mapping[int, Iterate], costs: Sequence[LocalCost]) -> CurvePoint:
-    iterates = np.array([fleet[robot].x for robot in sorted(fleet)])
-    headers = [iterate.header for iterate in fleet.values()]
+def _point(fleet: Mapping[int, Iterate], replay: Replay) -> CurvePoint:
+    members, roster = dict(sorted(fleet.items())), replay.roster
+    (x, variables), holdings = roster.mean(members), roster.holdings(members)
+    iterates, headers = [it.x for it in members.values()], [it.header for it in members.values()]
     try:
-        value = objective(costs, iterates.mean(axis=0))
-    except (LossError, OverflowError, ValueError):
+        value = fmean(cost.value(_part(x, variables, cost)) for cost in replay.costs)
+    except (LossError, OverflowError, ValueError, KeyError):
         value = math.nan
     counts = fmean(h.updates for h in headers), fmean(h.oracle_calls for h in headers)
-    return CurvePoint(*counts, value, consensus_error(iterates))
+    apart = holdings.distance(iterates, x) if holdings else consensus_error(np.array(iterates))
+    return CurvePoint(*counts, value, apart)
+
+
+def _part(x: Vector, variables: Variables | None, cost: LocalCost) -> Vector:
+    return x if variables is None else x[places(variables, variables_of(cost.loss))]

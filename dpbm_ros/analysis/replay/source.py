@@ -1,5 +1,6 @@
 """A recorded run beside a fleet file. Only that file's code and data are ever loaded."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -8,14 +9,18 @@ from dpbm_ros.agent.agent import Agent
 from dpbm_ros.agent.options import AgentOptions
 from dpbm_ros.analysis.bags.recorded_run import RecordedRun
 from dpbm_ros.analysis.bags.recording import Recording
-from dpbm_ros.analysis.replay.order import PATIENCE, Heard, IterateCache, in_causal_order
-from dpbm_ros.config.costs import load_costs
+from dpbm_ros.analysis.replay.inputs import Broadcasts, Inputs, LinkIterates
+from dpbm_ros.analysis.replay.order import PATIENCE, Heard, in_causal_order
+from dpbm_ros.config.costs import load_costs, load_samples, robot_cost
 from dpbm_ros.config.file import load_config, to_document
 from dpbm_ros.config.flat import flatten
 from dpbm_ros.config.graph import Graph
 from dpbm_ros.config.settings import Config
 from dpbm_ros.errors import InputError
+from dpbm_ros.monitor.roster import Roster
 from dpbm_ros.notices import listed
+from dpbm_ros.problems.catalog import LocalCost
+from dpbm_ros.protocol.envelopes import Envelope
 from dpbm_ros.protocol.fingerprint import fingerprints
 from dpbm_ros.protocol.messages import Iterate
 
@@ -42,35 +47,54 @@ class Replay:
         self.is_rerun = is_varied and not (recorded and recorded.algorithm == config.algorithm)
         self.differences = _differences(recorded, config) if recorded else []
         self.notes = self._recording.notes(self.run)
-        self.costs = load_costs(config)
+        self.costs = load_costs(config)  # of the listed robots, and then of those that join
+        self.roster = Roster(self.graph, math.inf)
 
-    def messages(self) -> Iterator[Heard]:
-        """The run's iterates, each after those that it used."""
-        wanted, size = self.run.fingerprint, self.costs[0].loss.dimension
+    def messages(self, inputs: Inputs | None = None) -> Iterator[Heard]:
+        """The run's iterates, each after those that it used. Recorded inboxes go into `inputs`."""
+        wanted, names = self.run.fingerprint, self.roster.names
+
+        def hear(envelope: Envelope) -> None:
+            if isinstance(inputs, LinkIterates) and envelope.fingerprint == wanted:
+                inputs.hear(envelope)
+
+        self._recording.on_envelope = hear if inputs and self.run.is_named else None
         stretches = (blocks for run, blocks in self._recording if run.fingerprint == wanted)
-        for heard in in_causal_order(stretches):
-            robot, links = heard.iterate.header.robot, heard.iterate.links
-            if heard.iterate.x.size != size:
+        for heard in in_causal_order(stretches, self.roster.indexed):
+            header, links, x, *_, about = heard.iterate
+            size = self._cost(header.robot).loss.dimension
+            if x.size != size and not (about and about.variables is not None):
                 raise InputError(
-                    f"{self.config.source}: x has {size} coordinates, but {heard.iterate.x.size} "
-                    f"on {self.graph.names[robot]} in {self._recording.name}. Are these its data?"
+                    f"{self.config.source}: x has {size} coordinates, but {x.size} "
+                    f"on {names[header.robot]} in {self._recording.name}. Are these its data?"
                 )
-            if tuple(link.robot for link in links) == self.graph.neighbours(robot):
+            if about or tuple(link.robot for link in links) == self.graph.neighbours(header.robot):
                 yield heard
 
     def agent(self, robot: int, boot: int, resume: Iterate | None = None) -> Agent:
         """A robot as it starts."""
-        name = self.graph.names[robot]
-        options = AgentOptions.of(self.config, self.graph, name)
-        return Agent(name, self.costs[robot], options, boot, resume=resume)
-
-    def caches(self) -> list[IterateCache]:
-        """An empty one for each robot."""
-        config = self.run.config or self.config
-        lifetime = (
-            USABLE_TIMEOUTS * config.run.neighbour_timeout + config.network.delay[1] + PATIENCE
+        name = self.roster.names[robot]
+        config = self.config.joined_by(name)
+        graph = self.graph if name in self.graph.indices else Graph.of(config)
+        return Agent(
+            name, self._cost(robot), AgentOptions.of(config, graph, name), boot, resume=resume
         )
-        return [IterateCache(self.graph.neighbours(i), lifetime) for i in range(len(self.costs))]
+
+    def inputs(self) -> Inputs:
+        """With no messages yet."""
+        if self.run.is_named:
+            return LinkIterates()
+        config = self.run.config or self.config
+        lifetime = USABLE_TIMEOUTS * config.run.silence + config.network.delay[1] + PATIENCE
+        return Broadcasts(self.graph, lifetime)
+
+    def _cost(self, robot: int) -> LocalCost:
+        for name in self.roster.names[len(self.costs) : robot + 1]:
+            config = self.config.joined_by(name)
+            self.costs.append(
+                robot_cost(config, len(self.graph.names), load_samples(config, [name]))
+            )
+        return self.costs[robot]
 
     def _with_recorded_metric(self, config: Config) -> Config:
         """A run from before there was a metric had none, though its fleet file now means auto."""

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Iterator
 import numpy as np
 
 from dpbm_ros.config.file.errors import Key, SettingError, shown, suggestion
-from dpbm_ros.config.file.limits import MAX_EDGES
+from dpbm_ros.config.file.limits import MAX_EDGES, MAX_MEMBERS
 from dpbm_ros.config.graph import Graph, components
 from dpbm_ros.config.methods import lack_of_metric
 from dpbm_ros.config.settings import AlgorithmSettings, Config, NetworkSettings
@@ -23,7 +23,8 @@ _TOPOLOGY = ("fleet", "topology")
 def check(config: Config) -> None:
     """Raise SettingError unless the settings fit together."""
     _check_robots(config)
-    _check_links(config.network, _checked_graph(config))
+    _check_roaming(config)
+    _check_links(config, _checked_graph(config))
     _check_stops(config.network)
     _check_interval(config.network.delay, ("network", "delay"))
     _check_data(config.problem.data)
@@ -87,6 +88,25 @@ def _check_robots(config: Config) -> None:
             raise SettingError(key, f"names {shown(name)}, which is not in the fleet.{advice}")
 
 
+def _check_roaming(config: Config) -> None:
+    fleet = config.fleet
+    if fleet.open and len(fleet.robots) > MAX_MEMBERS:
+        raise SettingError(
+            ("fleet", "open"), f"allows {MAX_MEMBERS} robots, and {len(fleet.robots)} are listed."
+        )
+    if fleet.open and not isinstance(fleet.topology, str):
+        raise SettingError(_TOPOLOGY, "cannot list edges: in an open fleet, robots choose links.")
+    if fleet.relay and config.run.mode == "sync":
+        raise SettingError(
+            ("fleet", "relay"), "needs run.mode: async, as only the newest message is carried."
+        )
+    if config.algorithm.method == "pg_extra" and (config.roams or fleet.chooses_links):
+        raise SettingError(
+            ("algorithm", "method"),
+            "cannot be pg_extra in a fleet whose links may change. Take dpbm_exact.",
+        )
+
+
 def _mentions(config: Config) -> Iterator[tuple[Key, str]]:
     """Each place where a setting refers to a robot."""
     if not isinstance(config.fleet.topology, str):
@@ -127,11 +147,11 @@ def _braced(names: Iterable[str]) -> str:
     return "{" + listed(names, most=8) + "}"
 
 
-def _check_links(network: NetworkSettings, graph: Graph) -> None:
-    index = {name: i for i, name in enumerate(graph.names)}
-    for i, link in enumerate(network.links):
+def _check_links(config: Config, graph: Graph) -> None:
+    index, is_any_pair = graph.indices, config.fleet.chooses_links or config.fleet.relay
+    for i, link in enumerate(config.network.links):
         key, (a, b) = ("network", "links", i), link.between
-        if index[b] not in graph.neighbours(index[a]):
+        if a == b or not (is_any_pair or index[b] in graph.neighbours(index[a])):
             raise SettingError(
                 (*key, "between"), f"must be an edge, but {a} and {b} are not neighbours."
             )

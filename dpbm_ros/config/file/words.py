@@ -8,6 +8,7 @@ from dpbm_ros.config.file.errors import MOST_CHOICES, Key, Rule, SettingError, s
 from dpbm_ros.config.file.limits import MAX_NAME
 from dpbm_ros.config.file.scalars import as_switch
 from dpbm_ros.config.graph import TOPOLOGIES
+from dpbm_ros.config.settings import SHARED
 from dpbm_ros.notices import listed
 from dpbm_ros.problems.catalog import LOSSES
 from dpbm_ros.problems.settings import FROM_PYTHON
@@ -75,7 +76,7 @@ def topic(name: str, key: Key) -> str:
 
 def topology(word: str, key: Key) -> str:
     is_in_edge = isinstance(key[-1], int)
-    return word if is_in_edge else one_of(TOPOLOGIES, "a list of edges")(word, key)
+    return word if is_in_edge else one_of([*TOPOLOGIES, SHARED], "a list of edges")(word, key)
 
 
 def loss(name: str, key: Key) -> str:

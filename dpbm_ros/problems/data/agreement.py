@@ -61,6 +61,15 @@ def schema(
     )
 
 
+def resplit(text: str, robots: int) -> str:
+    """The schema that the same data would have in a fleet of another size."""
+    parts = json.loads(text) if text.startswith("{") else {}
+    if not parts.get("shared"):
+        return text
+    parts["shared"][-1][1] = robots
+    return json.dumps(parts)
+
+
 def agree_on_columns(sources: Sequence[Source], kind: Kind) -> None:
     for source in sources[1:]:
         if difference := _difference(sources[0].table, source.table, kind):

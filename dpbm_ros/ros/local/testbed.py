@@ -8,8 +8,9 @@ from itertools import count
 
 from dpbm_ros.config.graph import Graph
 from dpbm_ros.config.settings import Config
+from dpbm_ros.protocol.envelopes import Envelope
 from dpbm_ros.protocol.messages import Iterate
-from dpbm_ros.sim.network import channels_into
+from dpbm_ros.sim.network import Channels
 
 START_PATIENCE = 60.0  # seconds, after which a robot starts without the signal
 
@@ -24,9 +25,9 @@ class Testbed:
     def __init__(self, config: Config, graph: Graph, index: int) -> None:
         name = graph.names[index]
         self.slowdown = config.network.slow.get(name, 1.0)
-        self._channels = channels_into(config, graph, index)
+        self._channels = Channels(config, name, index)
         self._stops = [stop for stop in config.network.stops if stop.robot == name]
-        self._held: list[tuple[float, int, int, Iterate]] = []
+        self._held: list[tuple[float, int, str, Iterate | Envelope]] = []
         self._order = count()
         self._start = time.monotonic() + START_PATIENCE
 
@@ -45,13 +46,13 @@ class Testbed:
         """Start the run, unless it is on."""
         self._start = min(self._start, time.monotonic())
 
-    def hold(self, sender: int, iterate: Iterate, arrival: int) -> None:
+    def hold(self, sender: str, message: Iterate | Envelope, arrival: int) -> None:
         """Take a message that DDS delivered at this time, in Unix nanoseconds."""
         sent = time.monotonic() - max(time.time_ns() - arrival, 0) / 1e9
-        if (delay := self._channels[sender].transit(sent - self._start)) is not None:
-            heapq.heappush(self._held, (sent + delay, next(self._order), sender, iterate))
+        if (delay := self._channels.transit(sender, sent - self._start)) is not None:
+            heapq.heappush(self._held, (sent + delay, next(self._order), sender, message))
 
-    def release(self) -> Iterator[tuple[int, Iterate]]:
+    def release(self) -> Iterator[tuple[str, Iterate | Envelope]]:
         """The messages whose delay is over, with their senders."""
         while self._held and self._held[0][0] <= time.monotonic():
             yield heapq.heappop(self._held)[2:]
