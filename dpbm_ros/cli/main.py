@@ -12,7 +12,7 @@ from dpbm_ros.errors import InputError
 
 # Each is a module of this package with `add_arguments(parser)` and `main(arguments)`.
 COMMANDS = {
-    "demo": "map landmarks with six simulated robots, as ROS 2 nodes",
+    "demo": "map landmarks or a pose graph with simulated robots, as ROS 2 nodes",
     "run": "run a whole fleet and its monitor as ROS 2 nodes on this machine",
     "simulate": "run a whole fleet without ROS, in simulated time",
     "agent": "run one robot's node",

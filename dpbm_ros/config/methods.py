@@ -12,6 +12,8 @@ from dpbm_ros.core.bundle import MODELS, Model
 from dpbm_ros.core.contracts import Loss, Vector
 from dpbm_ros.core.coupling import ExtraMultipliers, Multipliers, Penalty
 from dpbm_ros.core.dpbm import Dpbm
+from dpbm_ros.core.manifold.admm import ManifoldAdmm
+from dpbm_ros.core.manifold.contracts import ManifoldLoss
 from dpbm_ros.core.method import Method, Steps
 from dpbm_ros.core.metric.admm import MetricAdmm
 from dpbm_ros.core.metric.fallback import WithFallback
@@ -76,6 +78,8 @@ def make_method(cost: LocalCost, options: MethodOptions) -> Method:
 
 def _unweighted_method(cost: LocalCost, options: MethodOptions) -> Method:
     settings = options.algorithm
+    if isinstance(cost.loss, ManifoldLoss):
+        return ManifoldAdmm(cost.loss)
     if hasattr(cost.loss, "variables") or cost.limits:
         form = _named_form(settings, cost.loss)
         return MetricAdmm(form=form, market=Market(cost.limits), **_common_parts(cost, options))

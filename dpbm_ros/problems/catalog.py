@@ -16,6 +16,7 @@ from dpbm_ros.problems.data import Shard
 from dpbm_ros.problems.fitting import Classification, Regression, RobustRegression
 from dpbm_ros.problems.mapping import LandmarkMap
 from dpbm_ros.problems.memory import WORKING_VECTORS, require_memory
+from dpbm_ros.problems.pose_graph.problem import PoseGraphs
 from dpbm_ros.problems.problem import BuiltIn, Problem
 from dpbm_ros.problems.regularizer import make_regularizer
 from dpbm_ros.problems.settings import FROM_PYTHON, ProblemSettings, RegularizerSettings
@@ -26,6 +27,7 @@ LOSSES: dict[str, type[BuiltIn]] = {
     "least_squares": Regression,
     "huber": RobustRegression,
     "landmarks": LandmarkMap,
+    "pose_graph": PoseGraphs,
 }
 
 
@@ -92,7 +94,7 @@ def _plain_cost(
             "dpbm_ros.simulate or dpbm_ros.attach. Here, name it as file.py:factory."
         )
     if shard and problem.loss in LOSSES and not problem.factory:
-        loss = _built_in(problem, shard)
+        loss = _built_in(problem, shard, index, len(robots))
     else:
         features, labels = (shard.features, shard.labels) if shard else (None, None)
         robot = Robot(name, index, len(robots), problem.options, features, labels)
@@ -137,11 +139,11 @@ def _check_uses(uses: Mapping[str, Any], limits: Mapping[str, Limit], robot: str
             )
 
 
-def _built_in(problem: ProblemSettings, shard: Shard) -> Loss:
+def _built_in(problem: ProblemSettings, shard: Shard, index: int, robots: int) -> Loss:
     kind = LOSSES[problem.loss]
     for option in problem.options.keys() - kind.options:
-        known = " and ".join(kind.options) or "none"
+        known = listed(kind.options) if kind.options else "none"
         raise InputError(
             f"problem.options.{option} is not an option of {problem.loss}, which has {known}"
         )
-    return kind(problem).loss(shard)
+    return kind(problem).loss_of(shard, index, robots)

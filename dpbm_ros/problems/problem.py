@@ -66,7 +66,7 @@ class Problem:
 
     def simulated(self, robots: Sequence[str], seed: int) -> Shards:
         """Every robot's samples under `problem.data.scenario`."""
-        raise InputError("problem.data.scenario needs loss: landmarks")
+        raise InputError("problem.data.scenario needs loss: landmarks or pose_graph")
 
     def live_rows(self, rows: Matrix) -> tuple[Matrix, Vector]:
         """Features and labels for a shard, from rows that each end with their label."""

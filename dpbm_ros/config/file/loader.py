@@ -9,6 +9,7 @@ from typing import Any
 
 from dpbm_ros.config.file.checks import check, obstacle_to_metric
 from dpbm_ros.config.file.errors import Key, Origins, SettingError, shown
+from dpbm_ros.config.file.fixed import with_fixed_settings
 from dpbm_ros.config.file.limits import VERSION
 from dpbm_ros.config.file.overrides import Overrides, overridden
 from dpbm_ros.config.file.scalars import as_number
@@ -53,7 +54,7 @@ def load_config(
         _check_version(tree.pop("version", VERSION))
         config = read_section(Config, {"fleet": None, "problem": None, **tree})
         config = replace(config, problem=replace(config.problem, factory=factory))
-        config = _with_dependent_defaults(config, tree)
+        config = _with_dependent_defaults(with_fixed_settings(config, tree), tree)
         check(config)
     except SettingError as error:
         raise InputError(f"{origins.place(error.key)}: {error}") from None
