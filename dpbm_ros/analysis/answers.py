@@ -9,11 +9,12 @@ import numpy as np
 
 from dpbm_ros.config.file import load_config
 from dpbm_ros.config.settings import Config
-from dpbm_ros.core.contracts import Vector
-from dpbm_ros.monitor.result import Result, announced_columns
+from dpbm_ros.core.contracts import Rows, Vector
+from dpbm_ros.core.variables import Variables, by_name, common, places
+from dpbm_ros.monitor.result import Result, RobotResult, announced_columns
 from dpbm_ros.problems.catalog import problem_of
 from dpbm_ros.problems.columns import Columns
-from dpbm_ros.problems.problem import Shards
+from dpbm_ros.problems.problem import Problem, Shards
 from dpbm_ros.protocol.messages import State
 
 NO_UNITS = (
@@ -65,19 +66,19 @@ def with_answer(
     columns = (
         Columns.of(next(iter(shards.values()))) if shards else announced_columns(result.statuses)
     )
-    if not (answer := problem.answer(result.x, columns)):
+    if not (answer := problem.answer_of(result.x, result.variables, columns)):
         return replace(result, notes=[*result.notes, NO_UNITS])
     robots = {
-        name: robot._replace(answer=problem.answer(robot.x, columns))
+        name: robot._replace(answer=problem.answer_of(robot.x, robot.variables, columns))
         for name, robot in result.robots.items()
-        if robot.x.shape == result.x.shape
+        if robot.variables is not None or robot.x.shape == result.x.shape
     }
     has_rows = any(len(own.labels) for own in shards.values()) and not config.problem.data.live
     return replace(
         result,
         answer=answer,
         robots={**result.robots, **robots},
-        fit={key: float(v) for key, v in problem.fit(result.x, shards).items()} if has_rows else {},
+        fit=_fit(problem, result, shards) if has_rows else {},
         picture=problem.picture(answer, shards, config.run.seed),
         components=problem.components,
     )
@@ -90,21 +91,43 @@ def answer_rows(result: Result) -> Iterator[AnswerRow]:
     if len(sound) < len(result.history.robots):  # a part's agreement would pass for the fleet's
         sound = []
     values = _numbers(result.answer)
-    lowest = highest = np.full(len(values), np.nan)
-    for numbers in (_numbers(robot.answer) for robot in sound):
-        lowest, highest = np.fmin(lowest, numbers), np.fmax(highest, numbers)
+    lowest, highest = np.full((2, len(values)), np.nan)
+    for robot in sound:
+        numbers, own = _held(robot, result)
+        lowest[own], highest[own] = np.fmin(lowest[own], numbers), np.fmax(highest[own], numbers)
     return map(AnswerRow, _names(result), *(map(float, part) for part in (values, lowest, highest)))
 
 
 def count_rows(result: Result) -> int:
     """How many numbers the answer has."""
-    return sum(len(value) if isinstance(value, list) else 1 for value in result.answer.values())
+    return sum(_sizes(result.answer).values())
 
 
 def describe_fit(result: Result) -> dict[str, str]:
     """Each measure of the fit, for people."""
     known = {key: MEASURES.get(key, (key.replace("_", " "), "{:.4g}")) for key in result.fit}
     return {words: style.format(result.fit[key]) for key, (words, style) in known.items()}
+
+
+def _fit(problem: Problem, result: Result, shards: Shards) -> dict[str, float]:
+    if result.variables is None:
+        fit = problem.fit(result.x, shards)
+    else:
+        fit = problem.named_fit(by_name(result.variables, result.x), shards)
+    return {key: float(value) for key, value in fit.items()}
+
+
+def _held(robot: RobotResult, result: Result) -> tuple[Vector, Rows | slice]:
+    """The numbers of a robot's answer, and their places in the fleet's."""
+    if robot.variables is None:
+        return _numbers(robot.answer), slice(None)
+    sizes = _sizes(result.answer)
+    both = common(_sizes(robot.answer), sizes)
+    return _numbers({name: robot.answer[name] for name in both}), places(sizes, both)
+
+
+def _sizes(answer: Mapping[str, float | list[float]]) -> Variables:
+    return {name: len(value) if isinstance(value, list) else 1 for name, value in answer.items()}
 
 
 def _numbers(answer: Mapping[str, float | list[float]]) -> Vector:

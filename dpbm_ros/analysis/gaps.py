@@ -11,11 +11,12 @@ import numpy as np
 from dpbm_ros.analysis.guard import guarded
 from dpbm_ros.config.settings import Config
 from dpbm_ros.core.contracts import Vector
+from dpbm_ros.core.variables import Variables, places
 from dpbm_ros.errors import LossError
 from dpbm_ros.monitor.result import Reference, Result, Snapshot
 from dpbm_ros.problems.catalog import LocalCost, objective, weighted
 from dpbm_ros.problems.reference import solve_centrally
-from dpbm_ros.problems.whole import budget_bounds, on_one_vector
+from dpbm_ros.problems.whole import all_of, budget_bounds, on_one_vector
 
 __all__ = ["LEAST_SECONDS", "Optimum", "measured", "objective", "optimum_of", "with_gaps"]
 
@@ -45,7 +46,9 @@ def optimum_of(
 def with_gaps(result: Result, config: Config, costs: Sequence[LocalCost], seconds: float) -> Result:
     """The result, measured against a central solve if that succeeds in this much CPU time."""
     deadline = time.thread_time() + seconds
-    optimum = optimum_of(costs, seconds, result.x) if _is_whole(result, costs) else None
+    if not _is_whole(result, costs):
+        return result
+    optimum = optimum_of(costs, seconds, _reordered(result.x, result.variables, all_of(costs)))
     return measured(result, config, costs, optimum, deadline) if optimum else result
 
 
@@ -59,6 +62,8 @@ def measured(
     """The result with its reference, and not `converged` if that contradicts it."""
     if not _is_whole(result, costs):
         return result
+    optimum = _reordered(optimum[0], all_of(costs), result.variables), optimum[1]
+    costs = on_one_vector(costs, result.variables)
     worst: list[tuple[float, float]] = []
     with suppress(LossError, OverflowError, ValueError):
         for updates, iterates in reversed(_affordable(result.snapshots, costs)):
@@ -69,7 +74,14 @@ def measured(
 
 
 def _is_whole(result: Result, costs: Sequence[LocalCost]) -> bool:
-    return bool(result.snapshots) and len(result.snapshots[-1].iterates) == len(costs)
+    if not result.snapshots or result.variables is None:
+        return bool(result.snapshots) and len(result.snapshots[-1].iterates) == len(costs)
+    members = result.graph.names if result.graph else ()
+    return len(members) == len(result.robots) == len(costs) and result.variables == all_of(costs)
+
+
+def _reordered(x: Vector, old: Variables | None, new: Variables | None) -> Vector:
+    return x if old is None or new is None else x[places(old, new)]
 
 
 def _affordable(snapshots: Sequence[Snapshot], costs: Sequence[LocalCost]) -> list[Snapshot]:

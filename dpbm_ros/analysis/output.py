@@ -20,7 +20,7 @@ from dpbm_ros.analysis.findings import findings_document
 from dpbm_ros.analysis.tables import as_csv
 from dpbm_ros.config.file import load_config, to_yaml
 from dpbm_ros.errors import InputError
-from dpbm_ros.monitor.result import Result
+from dpbm_ros.monitor.result import Result, RobotResult
 from dpbm_ros.protocol.messages import Metrics
 
 FORMAT = 1
@@ -105,10 +105,17 @@ def _document(result: Result, notes: Sequence[str]) -> dict[str, Any]:
         "findings": findings_document(result.history),
         "answer": result.answer,
         "fit": result.fit,
+        **({"budgets": result.budgets} if result.budgets else {}),
         **result.outputs.document,
         "x": result.x,
-        "robots": {name: robot._asdict() for name, robot in result.robots.items()},
+        **({"variables": result.variables} if result.variables else {}),
+        "robots": {name: _robot_document(robot) for name, robot in result.robots.items()},
     }
+
+
+def _robot_document(robot: RobotResult) -> dict[str, Any]:
+    left_out = ("report",) if robot.variables else ("report", "variables")
+    return {key: value for key, value in robot._asdict().items() if key not in left_out}
 
 
 def _metrics_table(result: Result) -> str:

@@ -32,6 +32,11 @@ class PlacedLoss:
         return PlacedLoss(self._loss.batch(rows), self._own, self.dimension)
 
 
+def all_of(costs: Sequence[LocalCost]) -> Variables:
+    """The variables that any of these hold."""
+    return union(variables_of(cost.loss) for cost in costs)
+
+
 def on_one_vector(
     costs: Sequence[LocalCost], variables: Variables | None = None
 ) -> Sequence[LocalCost]:
@@ -39,7 +44,7 @@ def on_one_vector(
     if not any(hasattr(cost.loss, "variables") for cost in costs):
         return costs
     holdings = [variables_of(cost.loss) for cost in costs]
-    variables = union(holdings) if variables is None else variables
+    variables = all_of(costs) if variables is None else variables
     size = sum(variables.values())
     return [
         cost._replace(
