@@ -92,10 +92,21 @@ def answer_rows(result: Result) -> Iterator[AnswerRow]:
         sound = []
     values = _numbers(result.answer)
     lowest, highest = np.full((2, len(values)), np.nan)
+    holders = np.zeros(len(values))
     for robot in sound:
         numbers, own = _held(robot, result)
         lowest[own], highest[own] = np.fmin(lowest[own], numbers), np.fmax(highest[own], numbers)
+        holders[own] += 1
+    if result.variables is not None:
+        lowest[holders < 2] = highest[holders < 2] = np.nan
     return map(AnswerRow, _names(result), *(map(float, part) for part in (values, lowest, highest)))
+
+
+def budget_rows(result: Result) -> Iterator[tuple[str, str, str]]:
+    """The name, the use and the price of each row of each budget, for people."""
+    for name, budget in result.budgets.items():
+        for k, (used, price) in enumerate(zip(budget["used"], budget["price"], strict=True)):
+            yield f"{name}[{k}]" if len(budget["used"]) > 1 else name, f"{used:.6g}", f"{price:.6g}"
 
 
 def count_rows(result: Result) -> int:

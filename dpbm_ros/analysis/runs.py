@@ -10,7 +10,7 @@ from dpbm_ros.analysis.advice import with_advice
 from dpbm_ros.analysis.answers import with_answer
 from dpbm_ros.analysis.gaps import LEAST_SECONDS, with_gaps
 from dpbm_ros.analysis.output import claim_folder, save_result
-from dpbm_ros.config.costs import Shards, fleet_notes, load_costs, load_samples
+from dpbm_ros.config.costs import Shards, fleet_notes, load_costs, load_samples, suited_to
 from dpbm_ros.config.settings import Config
 from dpbm_ros.errors import InputError
 from dpbm_ros.monitor.monitor import Monitor
@@ -30,9 +30,10 @@ class Run:
     """Reads and checks everything first, so that bad input leaves nothing behind."""
 
     def __init__(self, config: Config, shards: Shards | None = None) -> None:
-        self.config, self._started = config, time.monotonic()
+        self._started = time.monotonic()
         self.shards = load_samples(config) if shards is None else shards
         self.costs = load_costs(config, self.shards, on_one_machine=True)
+        self.config = suited_to(config, self.costs)
         self.notes = fleet_notes(config, self.shards)
         self.folder: Path | None = None
 

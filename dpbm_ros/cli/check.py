@@ -2,21 +2,33 @@
 
 import sys
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 
 from dpbm_ros.agent.agent import Agent
 from dpbm_ros.agent.options import AgentOptions
 from dpbm_ros.analysis.advice import warnings_of
 from dpbm_ros.cli.options import add_fleet, config_from, known_robots
 from dpbm_ros.cli.terminal import print_notes, print_rows
-from dpbm_ros.config.costs import Shards, fleet_notes, load_costs, load_samples, robot_cost
+from dpbm_ros.config.costs import (
+    Shards,
+    fleet_notes,
+    load_costs,
+    load_samples,
+    robot_cost,
+    suited_to,
+)
 from dpbm_ros.config.graph import Graph
 from dpbm_ros.config.methods import METHODS, metric_form
 from dpbm_ros.config.settings import Config
+from dpbm_ros.config.sharing import graph_for
+from dpbm_ros.core.variables import Variables, variables_of
 from dpbm_ros.errors import InputError
-from dpbm_ros.notices import printable
+from dpbm_ros.notices import listed, printable
 from dpbm_ros.problems.catalog import LOSSES, LocalCost
 from dpbm_ros.problems.checker import fault_of
+
+Costs = Mapping[str, LocalCost]  # by robot
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -34,6 +46,7 @@ def main(arguments: Namespace) -> int:
         costs = {only[0]: robot_cost(config, robots.index(only[0]), shards)}
     else:
         costs = dict(zip(robots, load_costs(config, shards), strict=True))
+    config = suited_to(config, list(costs.values()))
     if config.problem.loss not in LOSSES:
         for robot, cost in costs.items():
             if fault := fault_of(cost.loss, cost.regularizer):
@@ -42,17 +55,25 @@ def main(arguments: Namespace) -> int:
     for warning in warnings_of(config, shards):
         print(f"warning: {printable(warning)}", file=sys.stderr)
     print(f"{config.source} is sound.")
-    print_rows(_description(config, shards, list(costs.values())))
+    print_rows(_description(config, shards, costs))
     return 0
 
 
-def _description(config: Config, shards: Shards, costs: Sequence[LocalCost]) -> dict[str, str]:
-    graph, problem, algorithm, run = Graph.of(config), config.problem, config.algorithm, config.run
+def _description(config: Config, shards: Shards, robots: Costs) -> dict[str, str]:
+    costs, problem, algorithm, run = (
+        [*robots.values()],
+        config.problem,
+        config.algorithm,
+        config.run,
+    )
+    holdings = {robot: variables_of(cost.loss) for robot, cost in robots.items()}
+    is_whole = len(robots) == len(config.fleet.robots)
+    graph = graph_for(config, holdings) if is_whole else Graph.of(config)
     degrees = [len(graph.neighbours(i)) for i in range(len(graph.names))]
-    busiest = graph.names[degrees.index(max(degrees))]
-    size = Agent(busiest, costs[0], AgentOptions.of(config, graph, busiest), boot=1).most_bytes
     method = f"{algorithm.method}, alpha {algorithm.alpha}"
-    if form := metric_form(algorithm, costs[0].loss):
+    if costs[0].is_named:
+        method += f", metric {algorithm.metric}"
+    elif form := metric_form(algorithm, costs[0].loss):
         method += f", {form} metric" + " (chosen by auto)" * (algorithm.metric == "auto")
     elif METHODS[algorithm.method].bundle:
         method += f", {algorithm.model} with {algorithm.cuts} cuts, step {algorithm.step_size}"
@@ -62,15 +83,29 @@ def _description(config: Config, shards: Shards, costs: Sequence[LocalCost]) -> 
     return {
         "fleet": f"/{config.fleet.bare_name}: {len(graph.names)} robots, {len(graph.edges)} links, "
         f"{_span(degrees)} neighbours each",
-        "problem": f"{problem.loss}, dimension {costs[0].loss.dimension}{checked}",
+        "problem": f"{problem.loss}, dimension {_span(c.loss.dimension for c in costs)}{checked}",
+        "variables": _sharing(holdings) if costs[0].is_named and is_whole else "",
+        "budgets": printable(listed(problem.budgets)) if problem.budgets else "",
         "samples": (f"{_span(sizes)} on each robot" if shards or any(sizes) else "the loss's own")
         + (f", and live ones up to {problem.data.window}" if problem.data.live else ""),
         "method": method + (f", batches of {algorithm.batch_size}" if algorithm.batch_size else ""),
         "run": f"{run.mode} at {run.rate_hz:g} Hz",
         "ends at": ", ".join(f"{name} {end:g}" for name, end in ends.items() if end) or "Ctrl-C",
-        "traffic": f"up to {size} bytes a message, and "
-        f"{size * max(degrees) * run.rate_hz / 1000:.1f} kB/s from one robot",
+        "traffic": "" if costs[0].is_named else _traffic(config, graph, degrees, costs[0]),
     }
+
+
+def _sharing(holdings: Mapping[str, Variables]) -> str:
+    holders = Counter(name for variables in holdings.values() for name in variables)
+    shared = [name for name, count in holders.items() if count > 1]
+    return f"{len(holders) - len(shared)} private; shared: {printable(listed(shared)) or 'none'}"
+
+
+def _traffic(config: Config, graph: Graph, degrees: Sequence[int], cost: LocalCost) -> str:
+    busiest = graph.names[degrees.index(max(degrees))]
+    size = Agent(busiest, cost, AgentOptions.of(config, graph, busiest), boot=1).most_bytes
+    rate = size * max(degrees) * config.run.rate_hz / 1000
+    return f"up to {size} bytes a message, and {rate:.1f} kB/s from one robot"
 
 
 def _span(numbers: Iterable[int]) -> str:

@@ -75,13 +75,16 @@ def print_summary(result: Result, folder: Path) -> None:
     print_rows({"advice": printable(result.advice)})
     if result.answer:
         _print_answer(result)
+    for name, budget in result.budgets.items():
+        used, price = (_range(budget[key]) for key in ("used", "price"))
+        print_rows({"budget": f"{printable(name, LONGEST_NAME)}: used {used}, price {price}"})
     print_rows(rows)
 
 
 def _print_answer(result: Result) -> None:
     first = list(islice(answer_rows(result), MOST_ROWS))
     title = "answer" if result.status == VerdictStatus.CONVERGED else "last estimate"
-    lines = [(title, "", "over the robots" if first[0].disagreement else "")]
+    lines = [(title, "", "over the robots" if any(row.disagreement for row in first) else "")]
     lines += [(f"  {printable(e.name, LONGEST_NAME)}", e.shown, e.disagreement) for e in first]
     names, values = (max(len(line[k]) for line in lines) for k in range(2))
     for name, value, disagreement in lines:
@@ -100,6 +103,10 @@ def print_rows(rows: Mapping[str, str]) -> None:
 def exit_code(result: Result) -> int:
     """1 if the run failed or diverged."""
     return int(result.status in (VerdictStatus.FAILED, VerdictStatus.DIVERGED))
+
+
+def _range(values: Sequence[float]) -> str:
+    return " to ".join(dict.fromkeys(f"{end:.5g}" for end in (min(values), max(values))))
 
 
 def _number(value: float | None, style: str) -> str:

@@ -1,8 +1,10 @@
 """From a fleet file to each robot's samples and cost."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
-from dpbm_ros.config.methods import METHODS, metric_form
+from dpbm_ros.config.fitting import require_fitting
+from dpbm_ros.config.methods import METHODS, metric_form, require_metric
 from dpbm_ros.config.settings import Config
 from dpbm_ros.core.bundle import MODELS
 from dpbm_ros.core.contracts import Loss
@@ -12,7 +14,15 @@ from dpbm_ros.problems.data.source import blaming
 from dpbm_ros.problems.memory import WORKING_VECTORS, require_memory
 from dpbm_ros.problems.problem import Shards
 
-__all__ = ["Shards", "fleet_notes", "load_costs", "load_samples", "notes_of", "robot_cost"]
+__all__ = [
+    "Shards",
+    "fleet_notes",
+    "load_costs",
+    "load_samples",
+    "notes_of",
+    "robot_cost",
+    "suited_to",
+]
 
 UNEQUAL = 5  # times as many rows on one robot as on another: more than chance gives a fair split
 # Under metric: full. A matrix is then 16 MB to send, and takes seconds to factor.
@@ -71,13 +81,19 @@ def load_costs(
         with blaming(config.source):
             _require_memory(config, costs[0].loss, len(robots))
     costs += [robot_cost(config, index, shards) for index in range(1, len(robots))]
-    for name, cost in zip(robots, costs, strict=True):
-        if cost.loss.dimension != costs[0].loss.dimension:
-            raise InputError(
-                f"{config.source}: problem.loss has dimension {costs[0].loss.dimension} on "
-                f"{robots[0]} but {cost.loss.dimension} on {name}"
-            )
+    with blaming(config.source):
+        require_fitting(config, {robots[k]: cost.loss for k, cost in enumerate(costs)})
     return costs
+
+
+def suited_to(config: Config, costs: Sequence[LocalCost]) -> Config:
+    """The settings, with the default method that these costs need."""
+    if not costs[0].is_named:
+        return config
+    config = replace(config, algorithm=config.if_named or config.algorithm)
+    with blaming(config.source):
+        require_metric(config.algorithm)
+    return config
 
 
 def _unequal_rows(shards: Shards) -> list[str]:

@@ -22,6 +22,7 @@ from dpbm_ros.core.metric.local import form_of
 from dpbm_ros.core.optimality import OptimalityTest
 from dpbm_ros.core.oracle import Oracle
 from dpbm_ros.core.weighted import SampleWeighted
+from dpbm_ros.errors import InputError
 from dpbm_ros.problems.catalog import LOSSES, LocalCost
 from dpbm_ros.problems.settings import RegularizerSettings
 from dpbm_ros.problems.weights import scaled
@@ -80,7 +81,8 @@ def _unweighted_method(cost: LocalCost, options: MethodOptions) -> Method:
     settings = options.algorithm
     if isinstance(cost.loss, ManifoldLoss):
         return ManifoldAdmm(cost.loss)
-    if hasattr(cost.loss, "variables") or cost.limits:
+    if cost.is_named:
+        require_metric(settings)
         form = _named_form(settings, cost.loss)
         return MetricAdmm(form=form, market=Market(cost.limits), **_common_parts(cost, options))
     if not (form := metric_form(settings, cost.loss)):
@@ -138,6 +140,12 @@ def lack_of_metric(settings: AlgorithmSettings) -> str:
     if settings.metric == "none":
         return "a metric: leave out algorithm.metric, algorithm.alpha and algorithm.step_size"
     return ""
+
+
+def require_metric(settings: AlgorithmSettings) -> None:
+    """Raise InputError unless a loss with named variables can run under these settings."""
+    if need := lack_of_metric(settings):
+        raise InputError(f"problem.loss has named variables, which need {need}.")
 
 
 def start_of(loss: Loss) -> Vector:

@@ -111,6 +111,8 @@ class Config:
     run: RunSettings = RunSettings()
     network: NetworkSettings = field(default_factory=NetworkSettings)
     source: str = field(default="fleet", compare=False)  # the file's name, for errors
+    # Takes the place of `algorithm` if the loss names variables, where the file names no method.
+    if_named: AlgorithmSettings | None = field(default=None, compare=False)
     newcomer: str = field(default="", compare=False)  # the last robot, if the file lacks it
 
     @property

@@ -9,10 +9,13 @@ from dpbm_ros.core.budget.evidence import Evidence, proven_misses
 from dpbm_ros.core.budget.limit import Limit
 from dpbm_ros.core.budget.market import EVIDENCE, PRICE, USED, USERS
 from dpbm_ros.core.contracts import Vector
+from dpbm_ros.monitor.roster import Members
 from dpbm_ros.notices import listed
 from dpbm_ros.problems.catalog import limits_of
+from dpbm_ros.protocol.state import report_of
 
 Report = Mapping[str, Vector]
+UNMET_ADVICE = "Loosen that limit in problem.budgets, or the robots' own constraints."
 BLAMED = 0.01  # of a proof: a budget that has less of a part in it is not named
 
 
@@ -26,19 +29,22 @@ def totals(config: Config, reports: Collection[Report]) -> dict[str, dict[str, l
     return found
 
 
-def unmet_budget(config: Config, reports: Mapping[str, Report]) -> str:
+def unmet_budget(config: Config, members: Members) -> str:
     """Why no plans can meet the budgets, if the reports of all robots prove that."""
+    if not config.problem.budgets:
+        return ""
+    reports = [report_of(iterate) for iterate in members.values()]
     limits = dict(sorted(limits_of(config.problem).items()))
-    used = [_parts(reports.values(), USED.format(name)) for name in limits]
-    if not limits or any(part is None for part in used):
+    used = [_parts(reports, USED.format(name)) for name in limits]
+    if any(part is None for part in used):
         return ""
     rows = [part.shape[1] for part in used if part is not None]
     if any(limit.rows not in (0, n) for limit, n in zip(limits.values(), rows, strict=True)):
         return ""
     amounts = [own.sign * own.amounts(n) for own, n in zip(limits.values(), rows, strict=True)]
-    fleet = [Evidence.read(report.get(EVIDENCE), sum(rows)) for report in reports.values()]
+    fleet = [Evidence.read(report.get(EVIDENCE), sum(rows)) for report in reports]
     for (name, limit), own in zip(limits.items(), amounts, strict=True):
-        if _needs_a_row_unused(name, limit, own, reports.values()) and not config.problem.data.live:
+        if _needs_a_row_unused(name, limit, own, reports) and not config.problem.data.live:
             return f"The budget {name} cannot be met: it needs a row that no robot's `uses` has."
     if None in fleet:
         return ""

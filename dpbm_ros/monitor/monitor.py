@@ -7,6 +7,7 @@ import numpy as np
 from dpbm_ros.config.file import to_document
 from dpbm_ros.config.graph import Graph
 from dpbm_ros.config.settings import Config
+from dpbm_ros.monitor.budgets import totals
 from dpbm_ros.monitor.history import History
 from dpbm_ros.monitor.prober import Prober
 from dpbm_ros.monitor.result import Result, RobotResult
@@ -151,6 +152,9 @@ class Monitor:
             statuses=dict(self.roster.statuses),
             variables=done.variables if done else None,
             graph=self.roster.final_graph(),
+            budgets=totals(
+                self._config, [r.report for r in robots.values() if r.state != "retired"]
+            ),
         )
 
     def _require_ours(self, name: str, iterate: Iterate) -> None:

@@ -15,6 +15,7 @@ from dpbm_ros.monitor.agreement import (
     is_at_rest,
     unfinished_sharing,
 )
+from dpbm_ros.monitor.budgets import UNMET_ADVICE, unmet_budget
 from dpbm_ros.monitor.feasibility import constraints_conflict
 from dpbm_ros.monitor.roster import Members, Roster, consensus_error
 from dpbm_ros.notices import listed
@@ -51,13 +52,8 @@ def judge(config: Config, roster: Roster, now: float) -> Standing:
 
     if State.DIVERGED in states:
         return standing(Phase.DONE, VerdictStatus.DIVERGED, "")
-    if not troubles and constraints_conflict(config, members):
-        reason = "The robots' constraints have no common point, so they can never agree."
-        return standing(
-            Phase.DONE, VerdictStatus.FAILED, reason, "Loosen the constraints of some robot."
-        )
-    if (holdings := roster.holdings(members)) and (conflict := holdings.sharing.conflict):
-        return standing(Phase.DONE, VerdictStatus.FAILED, conflict, "Give each name one size.")
+    if contradiction := _contradiction(config, roster, members, is_whole=not troubles):
+        return standing(Phase.DONE, VerdictStatus.FAILED, *contradiction)
     if not is_at_rest(members):
         if config.run.neighbour_timeout is None and (waiting := awaiting_contact(roster, members)):
             return standing(Phase.STUCK, VerdictStatus.FAILED, waiting, CONTACT_ADVICE)
@@ -76,6 +72,20 @@ def judge(config: Config, roster: Roster, now: float) -> Standing:
         )
     words = _converged(config, members, roster.statuses)
     return standing(Phase.DONE, VerdictStatus.CONVERGED, *words)
+
+
+def _contradiction(
+    config: Config, roster: Roster, members: Members, is_whole: bool
+) -> tuple[str, str] | None:
+    """Why the problem has no answer, if it has none, and what to do."""
+    if is_whole and constraints_conflict(config, members):
+        reason = "The robots' constraints have no common point, so they can never agree."
+        return reason, "Loosen the constraints of some robot."
+    if (holdings := roster.holdings(members)) and (conflict := holdings.sharing.conflict):
+        return conflict, "Give each name one size."
+    if is_whole and (unmet := unmet_budget(config, members)):
+        return unmet, UNMET_ADVICE
+    return None
 
 
 def _troubles(

@@ -41,6 +41,11 @@ class LocalCost(NamedTuple):
     limits: Mapping[str, Limit] = {}  # of the fleet's budgets, of which the loss has its `uses`
     weight: float = 1.0  # in F, beside the other robots'
 
+    @property
+    def is_named(self) -> bool:
+        """Whether each link needs a message of its own, as with budgets."""
+        return hasattr(self.loss, "variables") or bool(self.limits)
+
     def value(self, x: Vector) -> float:
         """f(x) + h(x)."""
         return self.loss.value(x) + self.regularizer.value(x)

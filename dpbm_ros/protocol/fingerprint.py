@@ -54,6 +54,8 @@ def _fingerprint(config: Config, graph: Graph, options: Mapping[str, Any]) -> in
     # A later setting counts only where it departs from the first release, whose hashes so hold.
     if problem.weights != "robots":
         parts.append({"weights": problem.weights})
+    if problem.budgets:
+        parts.append({"budgets": dict(problem.budgets)})
     return digest(parts)
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import jinja2
 import yaml
 
-from dpbm_ros.analysis.answers import answer_rows, count_rows, describe_fit
+from dpbm_ros.analysis.answers import answer_rows, budget_rows, count_rows, describe_fit
 from dpbm_ros.analysis.findings import describe, findings
 from dpbm_ros.analysis.report import diagrams
 from dpbm_ros.analysis.report.charts import draw_charts
@@ -53,6 +53,7 @@ def render_report(result: Result, notes: Sequence[str] = ()) -> str:
         findings=findings(result.history),
         entries=list(islice(answer_rows(result), MOST_ROWS)),
         entry_count=count_rows(result),
+        budgets=list(budget_rows(result)),
         fit=describe_fit(result),
         picture=draw_picture(result.picture) if result.picture else None,
         pictures=list(filter(None, map(draw_picture, result.outputs.pictures))),

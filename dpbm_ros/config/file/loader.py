@@ -17,7 +17,7 @@ from dpbm_ros.config.file.schema import is_section, not_a_setting, settings_of
 from dpbm_ros.config.file.text import read_text
 from dpbm_ros.config.file.tree import parse_tree
 from dpbm_ros.config.file.values import read_section, read_setting
-from dpbm_ros.config.settings import Config
+from dpbm_ros.config.settings import SHARED, AlgorithmSettings, Config
 from dpbm_ros.errors import InputError
 from dpbm_ros.problems.catalog import LOSSES
 from dpbm_ros.problems.problem import Problem
@@ -101,25 +101,31 @@ def _with_dependent_defaults(config: Config, tree: Mapping[str, Any]) -> Config:
     def is_left_out(section: str, name: str) -> bool:
         return not isinstance(tree.get(section), Mapping) or name not in tree[section]
 
-    algorithm, run, problem = config.algorithm, config.run, config.problem
+    def resolved(algorithm: AlgorithmSettings) -> AlgorithmSettings:
+        if algorithm.method == "dpbm_exact" and is_left_out("algorithm", "alpha"):
+            algorithm = replace(algorithm, alpha="auto")
+        if algorithm.metric == "auto" or is_left_out("algorithm", "metric"):
+            metric: Any = "none" if obstacle_to_metric(algorithm) else "auto"
+            algorithm = replace(algorithm, metric=metric)
+        if run.mode == "async" and is_left_out("algorithm", "relaxation"):
+            algorithm = replace(algorithm, relaxation=0.5)
+        return algorithm
+
+    run, problem = config.run, config.problem
     if problem.data.topic and not problem.data.path:
         problem = replace(problem, data=replace(problem.data, live=True))
     fleet, is_named = config.fleet, LOSSES.get(problem.loss, Problem).names_variables(problem)
     if is_named and is_left_out("fleet", "topology"):
-        fleet = replace(fleet, topology="shared")
-    if is_left_out("algorithm", "method") and (
-        is_named or problem.budgets or fleet.topology == "shared"
-    ):
-        algorithm = replace(algorithm, method="dpbm_exact")
-    if algorithm.method == "dpbm_exact" and is_left_out("algorithm", "alpha"):
-        algorithm = replace(algorithm, alpha="auto")
-    if algorithm.metric == "auto" or is_left_out("algorithm", "metric"):
-        algorithm = replace(algorithm, metric="none" if obstacle_to_metric(algorithm) else "auto")
-    if run.mode == "async" and is_left_out("algorithm", "relaxation"):
-        algorithm = replace(algorithm, relaxation=0.5)
+        fleet = replace(fleet, topology=SHARED)
+    algorithm, exact = resolved(config.algorithm), None
+    if is_left_out("algorithm", "method"):
+        exact = resolved(replace(config.algorithm, method="dpbm_exact"))
+        algorithm = exact if is_named or problem.budgets or fleet.topology == SHARED else algorithm
     if problem.data.live and is_left_out("run", "max_updates"):
         run = replace(run, max_updates=None)
-    return replace(config, fleet=fleet, problem=problem, algorithm=algorithm, run=run)
+    return replace(
+        config, fleet=fleet, problem=problem, algorithm=algorithm, run=run, if_named=exact
+    )
 
 
 def _with_absolute_paths(config: Config, folder: Path, origins: Origins) -> Config:

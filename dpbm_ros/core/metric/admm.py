@@ -213,4 +213,4 @@ class MetricAdmm:
 
 
 def _held_by(neighbours: Neighbours) -> list[Variables]:
-    return [held for own in neighbours.values() if (held := getattr(own, "held", None))]
+    return [own.held for own in neighbours.values() if own.held]
