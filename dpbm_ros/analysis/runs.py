@@ -16,6 +16,7 @@ from dpbm_ros.errors import InputError
 from dpbm_ros.monitor.monitor import Monitor
 from dpbm_ros.monitor.result import Result
 from dpbm_ros.problems.catalog import problem_of
+from dpbm_ros.sim.contacts import Contacts, load_contacts
 from dpbm_ros.sim.simulation import Simulation
 
 Watcher = Callable[[Monitor, float], bool]  # is shown the run, and says whether to go on
@@ -29,12 +30,15 @@ def claim_folder_for(config: Config, out: Path | None) -> Path:
 class Run:
     """Reads and checks everything first, so that bad input leaves nothing behind."""
 
-    def __init__(self, config: Config, shards: Shards | None = None) -> None:
+    def __init__(
+        self, config: Config, shards: Shards | None = None, contacts: Contacts | None = None
+    ) -> None:
         self._started = time.monotonic()
         self.shards = load_samples(config) if shards is None else shards
         self.costs = load_costs(config, self.shards, on_one_machine=True)
         self.config = suited_to(config, self.costs)
-        self.notes = fleet_notes(config, self.shards)
+        self.contacts = contacts or load_contacts(config)
+        self.notes = [*fleet_notes(config, self.shards), *self.contacts.notes]
         self.folder: Path | None = None
 
     def claim_folder(self, out: Path | None) -> Path:
@@ -63,7 +67,7 @@ class Run:
 
                 bag = BagWriter(self.folder / "bag", config.fleet.name, config.fleet.robots)
                 tap = stack.enter_context(bag).write
-            simulation, until = Simulation(config, self.costs, tap), 0.0
+            simulation, until = Simulation(config, self.costs, tap, contacts=self.contacts), 0.0
             while not simulation.monitor.verdict:
                 until += 1 / run.rate_hz if watcher else math.inf
                 simulation.advance(until)

@@ -43,7 +43,7 @@ def main(arguments: Namespace) -> int:
     names = known_robots(config, arguments.robot)
     with needing_ros():
         from dpbm_ros.ros.agents import make_robots, record_robots, serve_robots
-        from dpbm_ros.ros.local.plan import planned_shards
+        from dpbm_ros.ros.local.plan import planned_contacts, planned_shards
         from dpbm_ros.ros.session import Session
     shards = planned_shards(arguments.local, names) if local else own_samples(config, names)
     if not local:
@@ -59,5 +59,5 @@ def main(arguments: Namespace) -> int:
             # A robot overwrites nothing: after a restart, its bag goes on in a new file.
             folder = claim_folder(arguments.out, Path(config.source).stem, outputs=())
             record_robots(session, robots, folder / "bag")
-        serve_robots(session, robots, go_on, local)
+        serve_robots(session, robots, go_on, planned_contacts(arguments.local) if local else None)
     return int(any(robot.failure for robot in robots))

@@ -27,6 +27,7 @@ from dpbm_ros.errors import InputError
 from dpbm_ros.notices import listed, printable
 from dpbm_ros.problems.catalog import LOSSES, LocalCost
 from dpbm_ros.problems.checker import fault_of
+from dpbm_ros.sim.contacts import load_contacts
 
 Costs = Mapping[str, LocalCost]  # by robot
 
@@ -51,7 +52,8 @@ def main(arguments: Namespace) -> int:
         for robot, cost in costs.items():
             if fault := fault_of(cost.loss, cost.regularizer):
                 raise InputError(f"{config.source}: problem.loss on {robot}: {fault}")
-    print_notes(fleet_notes(config, shards))
+    on_paths = () if only else load_contacts(config).notes  # a real robot has no path files
+    print_notes([*fleet_notes(config, shards), *on_paths])
     for warning in warnings_of(config, shards):
         print(f"warning: {printable(warning)}", file=sys.stderr)
     print(f"{config.source} is sound.")

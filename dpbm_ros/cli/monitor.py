@@ -39,12 +39,13 @@ def main(arguments: Namespace) -> int:
     # It never evaluates a loss, and attached robots need not name theirs in the file.
     config = load_config(arguments.fleet, arguments.set, {"problem.loss": FROM_PYTHON})
     with needing_ros():
-        from dpbm_ros.ros.local.plan import planned_shards
+        from dpbm_ros.ros.local.plan import planned_contacts, planned_shards
         from dpbm_ros.ros.session import Session
         from dpbm_ros.ros.watching import logging_while, make_monitor, watch_fleet
     # A local fleet's data are at hand, so that its report can show the true gap.
-    run = Run(config, planned_shards(local, config.fleet.robots)) if local else None
-    monitor = make_monitor(config, bool(local), endless=arguments.watch)
+    contacts = planned_contacts(local) if local else None
+    run = Run(config, planned_shards(local, config.fleet.robots), contacts) if local else None
+    monitor = make_monitor(config, contacts, endless=arguments.watch)
     with Session(arguments.ros_args) as session:
         folder = run.claim_folder(arguments.out) if run else claim_folder_for(config, arguments.out)
         bag = folder / "bag" if config.run.record else None

@@ -90,6 +90,14 @@ class Stop:
 
 
 @dataclass(frozen=True)
+class RadioSettings:
+    """Two robots hear each other only while their paths are within range."""
+
+    range: float  # metres
+    paths: str  # absolute, with {robot} in it: a CSV file of time, x and y for each robot
+
+
+@dataclass(frozen=True)
 class NetworkSettings:
     """Faults injected into a simulated or local fleet."""
 
@@ -99,6 +107,7 @@ class NetworkSettings:
     slow: Mapping[str, float] = field(default_factory=dict)  # robot: its period's factor
     links: tuple[LinkFault, ...] = ()
     stops: tuple[Stop, ...] = ()
+    radio: RadioSettings | None = None
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from dpbm_ros.ros.local.testbed import Testbed
 from dpbm_ros.ros.pacing import keeping_alive
 from dpbm_ros.ros.recorder import RecorderNode
 from dpbm_ros.ros.session import Session
+from dpbm_ros.sim.contacts import Contacts
 
 LOCAL_WAIT = 300.0  # seconds for neighbours that are known to be starting on this machine
 
@@ -21,7 +22,8 @@ def make_robots(
     config: Config, names: Sequence[str], shards: Shards, local: bool
 ) -> list[RobotRuntime]:
     """The robots of this process."""
-    graph, wait = Graph.of(config), LOCAL_WAIT if local else 0.0
+    all_in_range = local and not config.network.radio
+    graph, wait = Graph.of(config), LOCAL_WAIT if all_in_range else 0.0
     robots = []
     for name in names:
         own = config.joined_by(name)
@@ -31,12 +33,15 @@ def make_robots(
 
 
 def serve_robots(
-    session: Session, robots: Sequence[RobotRuntime], go_on: Callable[[], bool], local: bool = False
+    session: Session,
+    robots: Sequence[RobotRuntime],
+    go_on: Callable[[], bool],
+    local: Contacts | None = None,
 ) -> None:
-    """Run their nodes while `go_on`. Those of a `local` fleet run on a Testbed."""
+    """Run their nodes while `go_on`. Given its contacts, a `local` fleet runs on a Testbed."""
     nodes = []
     for robot in robots:
-        testbed = Testbed(robot.config, robot.graph, robot.index) if local else None
+        testbed = Testbed(robot.config, robot.graph, robot.index, local) if local else None
         nodes.append(session.add(partial(AgentNode, robot, testbed)))
         if not go_on():
             return

@@ -66,7 +66,7 @@ def start_fleet(arguments: Arguments, group: NodeGroup) -> None:
     respawn = _switch(arguments, "respawn")
     run = Run(load_config(arguments["config"], _overrides(arguments)))
     options = _options(arguments, run.config) | {"additional_env": _network(arguments, group)}
-    plan = Plan(run.config, run.shards)
+    plan = Plan(run.config, run.shards, run.contacts)
     atexit.register(plan.close)
     folder = run.claim_folder(Path(arguments["out"]) if arguments["out"] else None)
     for host in plan.hosts:

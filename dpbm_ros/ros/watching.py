@@ -13,6 +13,7 @@ from dpbm_ros.monitor.monitor import Monitor
 from dpbm_ros.monitor.result import Result
 from dpbm_ros.ros.monitor_node import MonitorNode
 from dpbm_ros.ros.session import Session
+from dpbm_ros.sim.contacts import Contacts
 from dpbm_ros.sim.network import last_fault
 
 LOCAL_PATIENCE = 60.0  # seconds that a local fleet may be stuck, at least
@@ -23,11 +24,11 @@ LOG_INTERVAL = 2.0
 Supervisor = Callable[[MonitorNode], bool]  # sees the node often, and says whether to go on
 
 
-def make_monitor(config: Config, local: bool, endless: bool = False) -> Monitor:
-    """Real robots may come back at any time. A local fleet's faults are known beforehand."""
+def make_monitor(config: Config, local: Contacts | None, endless: bool = False) -> Monitor:
+    """Real robots may come back at any time. A `local` fleet's contacts and faults are known."""
     not_before, patience = 0.0, math.inf
     if local:
-        not_before = last_fault(config)
+        not_before = last_fault(config, local)
         patience = max(LOCAL_PATIENCE, 2 * config.run.silence)
     return Monitor(
         config,

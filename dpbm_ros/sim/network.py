@@ -1,10 +1,11 @@
-"""The faults of the `network` section: delay, loss in bursts, and links that go down."""
+"""The faults of the `network` section: delay, loss in bursts, outages and radio range."""
 
 import math
 from dataclasses import dataclass
 from random import Random
 
 from dpbm_ros.config.settings import Config
+from dpbm_ros.sim.contacts import Contacts, load_contacts
 
 
 @dataclass
@@ -35,7 +36,10 @@ class Channel:
 class Channels:
     """The channel from each other robot into one, seeded by the run's seed and that one's index."""
 
-    def __init__(self, config: Config, receiver: str, index: int) -> None:
+    def __init__(
+        self, config: Config, receiver: str, index: int, contacts: Contacts | None = None
+    ) -> None:
+        self._contacts = contacts or load_contacts(config)
         self._network, self._receiver = config.network, receiver
         self._random = Random(f"{config.run.seed} {index}")
         self._channels: dict[str, Channel] = {}
@@ -47,7 +51,8 @@ class Channels:
 
     def transit(self, sender: str, now: float) -> float | None:
         """The delay of a message that this robot sends now, or None if it is lost."""
-        return self[sender].transit(now)
+        is_in_range = self._contacts.in_range(sender, self._receiver, now)
+        return self[sender].transit(now) if is_in_range else None
 
     def _make(self, ends: tuple[str, str]) -> Channel:
         network = self._network
@@ -65,10 +70,13 @@ def period_of(config: Config, robot: str) -> float:
     return config.network.slow.get(robot, 1.0) / config.run.rate_hz
 
 
-def last_fault(config: Config) -> float:
+def last_fault(config: Config, contacts: Contacts) -> float:
     """The time by which the fleet has noticed every scheduled fault and repair."""
     network = config.network
     times = [time for fault in network.links for time in fault.down or ()]
     times += [time for stop in network.stops for time in (stop.at, stop.restart or math.inf)]
     finite = [time for time in times if math.isfinite(time)]
-    return max(finite) + 2 * config.run.silence if finite else 0.0
+    noticed = max(finite) + 2 * config.run.silence if finite else 0.0
+    if not contacts.last_change:
+        return noticed
+    return max(noticed, contacts.last_change + 2 * (config.run.neighbour_timeout or 0.0))

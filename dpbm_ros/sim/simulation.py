@@ -20,6 +20,7 @@ from dpbm_ros.problems.catalog import LocalCost
 from dpbm_ros.protocol.envelopes import Envelope
 from dpbm_ros.protocol.messages import Cost, Iterate, Message, Probe, Status
 from dpbm_ros.protocol.wire import ID_BITS
+from dpbm_ros.sim.contacts import Contacts, load_contacts
 from dpbm_ros.sim.network import Channels, last_fault, period_of
 
 Tap = Callable[[Message | Envelope, float], None]  # hears all that is published, and when
@@ -38,13 +39,16 @@ class Simulation:
         costs: Sequence[LocalCost],
         tap: Tap | None = None,
         not_before: float = 0.0,
+        contacts: Contacts | None = None,  # if the paths have been read already
     ) -> None:
         self.now = 0.0
         self.graph = graph = Graph.of(config)
         self.agents: dict[int, Agent] = {}  # those that are running, by their place in `names`
         self.names: list[str] = []  # those listed, and then those that have joined
         self.channels: list[Channels] = []  # into each
-        not_before, patience = max(last_fault(config), not_before), 2 * config.run.silence
+        self._contacts = contacts or load_contacts(config)
+        not_before = max(last_fault(config, self._contacts), not_before)
+        patience = 2 * config.run.silence
         self.monitor = Monitor(config, graph, not_before=not_before, patience=patience)
         self._config, self._tap, self._settings = config, tap, to_document(config)
         self._random = Random(config.run.seed)
@@ -85,7 +89,7 @@ class Simulation:
         index = self._indices[name] = len(self.names)
         self.names.append(name)
         self._costs.append(cost)
-        self.channels.append(Channels(self._config, name, index))
+        self.channels.append(Channels(self._config, name, index, self._contacts))
         self.start(index)
         return index
 

@@ -1,6 +1,6 @@
 """Landmark sightings from a run of the UTIAS MRCLAM data set (Keith Y. K. Leung and colleagues).
 
-python sightings.py DATA_FOLDER OUT_FOLDER   writes robot_1.csv to robot_5.csv
+python sightings.py DATA_FOLDER OUT_FOLDER   writes robot_N.csv and robot_N_path.csv for each robot
 """
 
 import sys
@@ -27,11 +27,16 @@ def read_survey(folder: Path) -> Table:
 
 
 def write_tables(folder: Path, out: Path) -> None:
-    """One CSV file of sightings for each robot."""
+    """For each robot, a CSV file of its sightings and one of its path, in Unix times."""
     out.mkdir(parents=True, exist_ok=True)
     for robot, rows in read_sightings(folder).items():
         np.savetxt(
             out / f"{robot}.csv", rows[:, 1:], "%.12g", ",", header="landmark,x,y", comments=""
+        )
+    for number in ROBOTS:
+        path = np.loadtxt(folder / f"Robot{number}_Groundtruth.dat", usecols=(0, 1, 2))
+        np.savetxt(
+            out / f"robot_{number}_path.csv", path, "%.3f,%.6f,%.6f", header="time,x,y", comments=""
         )
 
 

@@ -13,7 +13,7 @@ from support import ROOT
 
 from dpbm_ros.config.file import limits, load_config, parse_setting, to_document, to_yaml
 from dpbm_ros.config.file.schema import is_section, settings_of
-from dpbm_ros.config.settings import Config, LinkFault, Stop
+from dpbm_ros.config.settings import Config, LinkFault, RadioSettings, Stop
 from dpbm_ros.errors import InputError
 from dpbm_ros.problems.settings import RegularizerSettings, Scaling
 
@@ -238,6 +238,7 @@ def documented():
 
 def test_the_page_has_every_setting_and_no_other():
     entries = [*keys(LinkFault, "network.links."), *keys(Stop, "network.stops.")]
+    entries += keys(RadioSettings, "network.radio.")
     assert set(documented()) == {*keys(Config), *entries}
 
 

@@ -133,7 +133,7 @@ def _with_absolute_paths(config: Config, folder: Path, origins: Origins) -> Conf
         base = Path.cwd() if origins.override_of(key) else folder.resolve()
         return os.path.normpath(base / os.path.expanduser(path))  # noqa: PTH111
 
-    problem, run = config.problem, config.run
+    problem, run, network = config.problem, config.run, config.network
     file, _, factory = problem.loss.rpartition(":")
     if file.endswith(".py"):
         problem = replace(problem, loss=f"{absolute(file, ('problem', 'loss'))}:{factory}")
@@ -142,4 +142,7 @@ def _with_absolute_paths(config: Config, folder: Path, origins: Origins) -> Conf
         problem = replace(problem, data=replace(problem.data, path=path))
     if run.checkpoint:
         run = replace(run, checkpoint=absolute(run.checkpoint, ("run", "checkpoint")))
-    return replace(config, problem=problem, run=run)
+    if radio := network.radio:
+        paths = absolute(radio.paths, ("network", "radio", "paths"))
+        network = replace(network, radio=replace(radio, paths=paths))
+    return replace(config, problem=problem, run=run, network=network)

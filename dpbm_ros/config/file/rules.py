@@ -14,6 +14,7 @@ from dpbm_ros.config.settings import (
     FleetSettings,
     LinkFault,
     NetworkSettings,
+    RadioSettings,
     RunSettings,
     Stop,
 )
@@ -86,6 +87,8 @@ RULES: dict[tuple[type, str], Rule] = {
     (LinkFault, "delay"): NOT_NEGATIVE,
     (LinkFault, "loss"): PROBABILITY,
     (LinkFault, "down"): Range("at least 0", lambda value: value >= 0),
+    (RadioSettings, "range"): POSITIVE,
+    (RadioSettings, "paths"): words.path_of_each,
     (Stop, "at"): NOT_NEGATIVE,
     (Stop, "restart"): NOT_NEGATIVE,
 }

@@ -92,6 +92,14 @@ def path(text: str, key: Key) -> str:
     return text
 
 
+def path_of_each(text: str, key: Key) -> str:
+    if "{robot}" not in path(text, key):
+        raise SettingError(
+            key, f'must name a file for each robot, as "{{robot}}_path.csv", not {shown(text)}.'
+        )
+    return text
+
+
 def encoding(name: str, key: Key) -> str:
     try:
         "a".encode(name)

@@ -13,6 +13,7 @@ from dpbm_ros.config.settings import Config
 from dpbm_ros.errors import InputError
 from dpbm_ros.problems.data import Shard
 from dpbm_ros.ros.local.loopback import MOST_PROCESSES
+from dpbm_ros.sim.contacts import Contacts, load_contacts
 
 MOST_ALONE = 20  # robots, for each to get a process of its own unless run.processes says otherwise
 
@@ -30,12 +31,12 @@ class Host(NamedTuple):
 
 
 class Plan:
-    """Keeps the resolved fleet file and each robot's rows in a folder, until it is closed.
+    """Keeps the resolved fleet file, each robot's rows and the contacts in a temporary folder.
 
     So a shared data file is parsed once, and each process holds only its own rows.
     """
 
-    def __init__(self, config: Config, shards: Shards) -> None:
+    def __init__(self, config: Config, shards: Shards, contacts: Contacts | None = None) -> None:
         groups = share_out(config)
         self._scratch = tempfile.TemporaryDirectory(prefix="dpbm-")
         self.folder = Path(self._scratch.name)
@@ -43,6 +44,7 @@ class Plan:
         fleet_file.write_text(to_yaml(config), encoding="utf-8")
         for robot, shard in shards.items():
             shard.save(self.folder / f"{robot}.npz")
+        (contacts or load_contacts(config)).save(self.folder / "contacts.json")
         self._arguments = (str(fleet_file), "--local", str(self.folder))
         self.hosts = [
             Host(group, command("agent", *self._arguments, "--robot", *group)) for group in groups
@@ -75,3 +77,8 @@ def planned_shards(folder: Path, robots: Sequence[str]) -> Shards:
     """The rows that a plan keeps for these robots. A loss with its own data has none."""
     paths = {robot: folder / f"{robot}.npz" for robot in robots}
     return {robot: Shard.load(path) for robot, path in paths.items() if path.exists()}
+
+
+def planned_contacts(folder: Path) -> Contacts:
+    """When a plan's robots are in range of each other."""
+    return Contacts.load(folder / "contacts.json")

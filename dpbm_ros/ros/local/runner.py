@@ -24,9 +24,9 @@ GRACE = 5.0  # seconds between asking the children to end and killing them
 def run_locally(run: Run, watcher: Watcher | None = None) -> Result:
     """Run the fleet as ROS 2 nodes on loopback, in a DDS domain of its own."""
     config = run.config
-    monitor = make_monitor(config, local=True)
+    monitor = make_monitor(config, run.contacts)
     with ExitStack() as stack:
-        plan = stack.enter_context(closing(Plan(config, run.shards)))
+        plan = stack.enter_context(closing(Plan(config, run.shards, run.contacts)))
         domain = stack.enter_context(private_domain())
         private = {
             "RMW_IMPLEMENTATION": FAST_DDS,

@@ -10,6 +10,7 @@ from dpbm_ros.config.graph import Graph
 from dpbm_ros.config.settings import Config
 from dpbm_ros.protocol.envelopes import Envelope
 from dpbm_ros.protocol.messages import Iterate
+from dpbm_ros.sim.contacts import Contacts
 from dpbm_ros.sim.network import Channels
 
 START_PATIENCE = 60.0  # seconds, after which a robot starts without the signal
@@ -22,10 +23,10 @@ class Testbed:
     times, the run starts with the monitor's first probe, which it sends on having heard everyone.
     """
 
-    def __init__(self, config: Config, graph: Graph, index: int) -> None:
+    def __init__(self, config: Config, graph: Graph, index: int, contacts: Contacts) -> None:
         name = graph.names[index]
         self.slowdown = config.network.slow.get(name, 1.0)
-        self._channels = Channels(config, name, index)
+        self._channels = Channels(config, name, index, contacts)
         self._stops = [stop for stop in config.network.stops if stop.robot == name]
         self._held: list[tuple[float, int, str, Iterate | Envelope]] = []
         self._order = count()
