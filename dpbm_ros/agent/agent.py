@@ -154,9 +154,9 @@ class Agent:
             self._answer = Cost(probe.number, self._exchange.number, value)
         return self._answer
 
-    def retire(self, robot: str) -> None:
-        """Tell the fleet that this robot is gone for good. May raise InputError."""
-        self._exchange.retire(robot)
+    def retire(self, robot: str) -> bool:
+        """Tell the fleet that a robot is gone for good. True if it was known. See `Exchange`."""
+        return self._exchange.retire(robot)
 
     def pause(self) -> None:
         """Hold the iterate, and go on serving it."""

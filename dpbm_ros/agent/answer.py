@@ -3,16 +3,19 @@
 import json
 import math
 import time
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 
+from dpbm_ros.core.budget.market import PRICE, USED
 from dpbm_ros.core.contracts import Vector
+from dpbm_ros.core.variables import Variables
 from dpbm_ros.problems.catalog import LocalCost
 from dpbm_ros.problems.problem import Answer, Problem
 from dpbm_ros.protocol.messages import State
 
 FORMAT = 1
 INTERVAL = 0.1  # seconds between messages while only x moves. `estimate` has every update
+AGES_INTERVAL = 1.0  # seconds between messages while only the ages of news change
 CPU_SHARE = 0.02  # of a core, at most, for writing a large x as text
 
 
@@ -27,6 +30,8 @@ class Snapshot:
     x: Vector
     cost: LocalCost
     problem: Problem
+    variables: Variables | None = None  # of x, unless it is dense
+    report: Mapping[str, Vector] = field(default_factory=dict)  # as in `core.method.Shared`
 
     @property
     def has_started(self) -> bool:
@@ -35,7 +40,16 @@ class Snapshot:
 
     def answer(self) -> Answer:
         """x by name, in the user's own units."""
-        return self.problem.answer(self.x, self.cost.columns)
+        return self.problem.answer_of(self.x, self.variables, self.cost.columns)
+
+    def budgets(self) -> dict[str, dict[str, list[float]]]:
+        """The robot's own use of each budget, and the price that it has. Empty before an update."""
+        keys = {"used": USED, "price": PRICE}
+        return {
+            name: {key: self.report[part.format(name)].tolist() for key, part in keys.items()}
+            for name in self.cost.limits
+            if PRICE.format(name) in self.report
+        }
 
     def stands_as(self, other: "Snapshot") -> bool:
         """Whether the two are equal, but perhaps for x."""
@@ -50,10 +64,16 @@ class AnswerSchedule:
         self._sent: Snapshot | None = None
         self._sent_at, self._cost = -math.inf, 0.0
 
-    def due(self, snapshot: Snapshot, stamp: Callable[[], float]) -> str | None:
-        """The JSON to publish now, if any."""
+    def due(
+        self,
+        snapshot: Snapshot,
+        stamp: Callable[[], float],
+        ages: Mapping[str, float] | None = None,
+    ) -> str | None:
+        """The JSON to publish now, if any. `ages` are as in FleetView, for a fleet that roams."""
         now = time.monotonic()
-        if snapshot is self._sent or now - self._sent_at < self._pause_before(snapshot):
+        is_news = snapshot is not self._sent or (ages and now - self._sent_at >= AGES_INTERVAL)
+        if not is_news or now - self._sent_at < self._pause_before(snapshot):
             return None
         started = time.thread_time()
         document = {
@@ -64,6 +84,10 @@ class AnswerSchedule:
             "missing": snapshot.missing,
             "answer": snapshot.answer(),
         }
+        if snapshot.cost.limits:
+            document["budgets"] = snapshot.budgets()
+        if ages is not None:
+            document["ages"] = {name: _shown(age) for name, age in ages.items()}
         text = json.dumps(document, separators=(",", ":"))
         self._sent, self._sent_at, self._cost = snapshot, now, time.thread_time() - started
         return text
@@ -73,3 +97,7 @@ class AnswerSchedule:
         if not sent or (sent.complete and not snapshot.complete):
             return 0.0
         return max(self._cost / CPU_SHARE, INTERVAL if snapshot.stands_as(sent) else 0.0)
+
+
+def _shown(age: float) -> float | None:
+    return round(age, 2) if math.isfinite(age) else None

@@ -76,7 +76,7 @@ class Broadcast:
         up = {name: links[name].age for name in self.inbox.listeners()}
         return self._census.view(self._census.working(graph, ids, up), ids, up, now)
 
-    def retire(self, robot: str) -> None:
+    def retire(self, robot: str) -> bool:
         raise InputError(
             "the members of this fleet are fixed, and a silent one is dropped by its neighbours. "
             "To retire robots, set run.neighbour_timeout: null, fleet.relay or fleet.open"

@@ -66,5 +66,5 @@ class Exchange(Protocol):
     def fleet(self, own: Own, now: float) -> FleetView:
         """What the robot knows of the whole fleet."""
 
-    def retire(self, robot: str) -> None:
-        """Take a robot out of the fleet for good, or raise InputError."""
+    def retire(self, robot: str) -> bool:
+        """Take a robot out for good, and say whether it was known. May raise InputError."""

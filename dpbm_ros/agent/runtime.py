@@ -112,7 +112,8 @@ class RobotRuntime:
         if state != State.SETTLED and self.fleet.complete:
             self.fleet = self.fleet._replace(complete=False)
         standing = state, self.fleet.complete, self.fleet.missing
-        new = Snapshot(*standing, agent.updates, agent.x, agent.cost, self._problem)
+        named = agent.variables, agent.shared.report
+        new = Snapshot(*standing, agent.updates, agent.x, agent.cost, self._problem, *named)
         self._snapshot = last if last and last.x is new.x and last.stands_as(new) else new
         return self._snapshot
 
@@ -200,5 +201,5 @@ class RobotRuntime:
 
 
 def _shape(loss: Loss) -> str:
-    variables = getattr(loss, "variables", None)
-    return f"variables {dict(variables)}" if variables else f"dimension {loss.dimension}"
+    """What its neighbours rely on. They learn of other named variables as they come."""
+    return "named variables" if hasattr(loss, "variables") else f"dimension {loss.dimension}"

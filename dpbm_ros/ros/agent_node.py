@@ -91,7 +91,8 @@ class RobotDriver:
         before, self.snapshot = self.snapshot, self.robot.snapshot()
         if self.snapshot is not before:
             self._on_change(self.snapshot)
-        if text := self._answer_schedule.due(self.snapshot, self._stamp):
+        ages = self.robot.fleet.ages if self.robot.config.roams else None
+        if text := self._answer_schedule.due(self.snapshot, self._stamp, ages):
             self._answers.publish(String(data=text))
 
     def _stamp(self) -> float:
@@ -172,8 +173,8 @@ class RobotDriver:
         """This stock type takes a namespace, and gives the reply of a Trigger."""
         name = request.load_namespace.rstrip("/").rpartition("/")[2]
         try:
-            self.robot.agent.retire(name)
-            response.success, response.message = True, f"{name} is retired"
+            doubt = "" if self.robot.agent.retire(name) else ", though it was not known here"
+            response.success, response.message = True, f"{name} is retired{doubt}"
         except InputError as error:
             response.message = str(error)
 

@@ -18,7 +18,7 @@ from dpbm_ros.protocol.codec import Received
 from dpbm_ros.protocol.envelopes import Beacon, Envelope, LinkIterate, envelope_bytes
 from dpbm_ros.protocol.link_codec import LinkCodec
 from dpbm_ros.protocol.messages import Iterate, Origin, State
-from dpbm_ros.protocol.names import About, Terms, robot_id
+from dpbm_ros.protocol.names import About, Terms, is_robot_name, robot_id
 from dpbm_ros.protocol.state import make_report, with_state
 from dpbm_ros.protocol.wire import RefusedError
 
@@ -147,11 +147,14 @@ class Addressed:
         is_sound = view.complete and is_known and not (fault or sharing.split(working))
         return view._replace(complete=is_sound)
 
-    def retire(self, robot: str) -> None:
-        members = self._directory.names
-        if robot_id(robot) not in members and robot_id(robot) not in self._directory.retired:
+    def retire(self, robot: str) -> bool:
+        members, number = self._directory.names, robot_id(robot)
+        is_known = number in members or number in self._directory.retired
+        # News of a robot that joined may not have come this far.
+        if not (is_known or (self._config.fleet.open and is_robot_name(robot))):
             raise InputError(f"the fleet has {listed(members.values())}, and no {robot!r:.100}")
-        self._gossip.retire([robot_id(robot)])
+        self._gossip.retire([number])
+        return is_known
 
     def _receive_iterate(self, message: LinkIterate, is_direct: bool, now: float) -> None:
         """One that is of no link of this robot, or of no boot that it knows, is merely early."""
