@@ -46,7 +46,7 @@ def optimum_of(
 def with_gaps(result: Result, config: Config, costs: Sequence[LocalCost], seconds: float) -> Result:
     """The result, measured against a central solve if that succeeds in this much CPU time."""
     deadline = time.thread_time() + seconds
-    if not _is_whole(result, costs):
+    if not _is_whole(result, config, costs):
         return result
     optimum = optimum_of(costs, seconds, _reordered(result.x, result.variables, all_of(costs)))
     return measured(result, config, costs, optimum, deadline) if optimum else result
@@ -60,7 +60,7 @@ def measured(
     deadline: float = math.inf,
 ) -> Result:
     """The result with its reference, and not `converged` if that contradicts it."""
-    if not _is_whole(result, costs):
+    if not _is_whole(result, config, costs):
         return result
     optimum = _reordered(optimum[0], all_of(costs), result.variables), optimum[1]
     costs = on_one_vector(costs, result.variables)
@@ -73,11 +73,13 @@ def measured(
     return guarded(replace(result, reference=Reference(*optimum, worst)), config, costs)
 
 
-def _is_whole(result: Result, costs: Sequence[LocalCost]) -> bool:
+def _is_whole(result: Result, config: Config, costs: Sequence[LocalCost]) -> bool:
+    """Whether the run ended with just the robots whose costs these are."""
+    if result.graph and result.graph.names != config.fleet.robots:
+        return False
     if not result.snapshots or result.variables is None:
         return bool(result.snapshots) and len(result.snapshots[-1].iterates) == len(costs)
-    members = result.graph.names if result.graph else ()
-    return len(members) == len(result.robots) == len(costs) and result.variables == all_of(costs)
+    return len(result.robots) == len(costs) and result.variables == all_of(costs)
 
 
 def _reordered(x: Vector, old: Variables | None, new: Variables | None) -> Vector:

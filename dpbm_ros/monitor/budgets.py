@@ -9,6 +9,7 @@ from dpbm_ros.core.budget.evidence import Evidence, proven_misses
 from dpbm_ros.core.budget.limit import Limit
 from dpbm_ros.core.budget.market import EVIDENCE, PRICE, USED, USERS
 from dpbm_ros.core.contracts import Vector
+from dpbm_ros.monitor.result import RETIRED, RobotResult
 from dpbm_ros.monitor.roster import Members
 from dpbm_ros.notices import listed
 from dpbm_ros.problems.catalog import limits_of
@@ -19,9 +20,9 @@ UNMET_ADVICE = "Loosen that limit in problem.budgets, or the robots' own constra
 BLAMED = 0.01  # of a proof: a budget that has less of a part in it is not named
 
 
-def totals(config: Config, reports: Collection[Report]) -> dict[str, dict[str, list[float]]]:
+def totals(config: Config, robots: Collection[RobotResult]) -> dict[str, dict[str, list[float]]]:
     """The use and the mean price of each budget on whose rows these robots agree."""
-    found = {}
+    found, reports = {}, [robot.report for robot in robots if robot.state != RETIRED]
     for name in config.problem.budgets:
         used, prices = _parts(reports, USED.format(name)), _parts(reports, PRICE.format(name))
         if used is not None and prices is not None:

@@ -152,9 +152,7 @@ class Monitor:
             statuses=dict(self.roster.statuses),
             variables=done.variables if done else None,
             graph=self.roster.final_graph(),
-            budgets=totals(
-                self._config, [r.report for r in robots.values() if r.state != "retired"]
-            ),
+            budgets=totals(self._config, robots.values()),
         )
 
     def _require_ours(self, name: str, iterate: Iterate) -> None:

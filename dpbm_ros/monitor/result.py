@@ -15,6 +15,8 @@ from dpbm_ros.problems.picture import Picture
 from dpbm_ros.problems.problem import Answer, Outputs
 from dpbm_ros.protocol.messages import Metrics, Status
 
+RETIRED = "retired"  # the state of a robot that is no longer a member
+
 
 class RobotResult(NamedTuple):
     """One robot, as it was last heard."""

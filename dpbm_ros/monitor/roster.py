@@ -10,7 +10,7 @@ from dpbm_ros.config.graph import Graph
 from dpbm_ros.core.contracts import Matrix, Vector
 from dpbm_ros.core.variables import Variables
 from dpbm_ros.monitor.holdings import Holdings
-from dpbm_ros.monitor.result import RobotResult
+from dpbm_ros.monitor.result import RETIRED, RobotResult
 from dpbm_ros.monitor.track import Event
 from dpbm_ros.monitor.traffic import Traffic
 from dpbm_ros.protocol.messages import Header, Iterate, State, Status
@@ -160,7 +160,7 @@ class Roster:
                 updates=iterate.header.updates,
                 oracle_calls=iterate.header.oracle_calls,
                 bytes_sent=self.bytes_sent(robot),
-                state="retired" if robot in self.retired else State(iterate.header.state).word,
+                state=RETIRED if robot in self.retired else State(iterate.header.state).word,
                 residual=iterate.header.residual,
                 variables=iterate.about.variables if iterate.about else None,
                 report=report_of(iterate),

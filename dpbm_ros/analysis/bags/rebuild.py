@@ -20,6 +20,7 @@ from dpbm_ros.config.file import to_document
 from dpbm_ros.config.graph import Graph
 from dpbm_ros.config.settings import RunSettings
 from dpbm_ros.core.contracts import Matrix
+from dpbm_ros.monitor.budgets import totals
 from dpbm_ros.monitor.history import History
 from dpbm_ros.monitor.measurements import Measurement
 from dpbm_ros.monitor.result import Result
@@ -91,8 +92,9 @@ class Rebuild:
             self._metrics,
         )
         apart = monitor.latest.consensus_error if monitor.latest else None
+        robots, lacking = roster.results(), unrecorded(run, roster)
         if last := self._measure(now):
-            if not unrecorded(run, roster):
+            if not lacking:
                 x, apart = last.x, last.metrics.consensus_error
             elif not x.size or last.probe.names:  # a part says nothing of the fleet's consensus
                 x = last.x
@@ -103,7 +105,7 @@ class Rebuild:
             objective=objective if math.isfinite(objective) else None,
             consensus_error=apart,
             x=x,
-            robots=roster.results(),
+            robots=robots,
             metrics=monitor.metrics.items() or metrics,
             snapshots=[],
             history=self._history,
@@ -111,6 +113,7 @@ class Rebuild:
             settings=to_document(run.config) if run.config else {},
             variables=last.variables if last else None,
             graph=roster.final_graph(),
+            budgets=totals(run.config, robots.values()) if run.config and not lacking else {},
         )
 
     def _record_history(self, blocks: Sequence[Block]) -> None:

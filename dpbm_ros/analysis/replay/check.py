@@ -47,6 +47,9 @@ def check(replay: Replay, tolerance: float = TOLERANCE) -> Check:
             checker.add(heard)
             if checker.outcome.mismatch:
                 break
+    members = [replay.roster.names[robot] for robot in replay.roster.expected]
+    unheard = [name for name in members if name not in replay.run.senders.values()]
+    checker.outcome.gaps[:0] = [f"{name}: the bag has none of its messages" for name in unheard]
     return checker.outcome
 
 
@@ -57,8 +60,6 @@ class _Checker:
         self.inputs = replay.inputs()
         self._agents: dict[int, Agent] = {}  # by robot, while it can be followed
         self._previous: dict[int, Header] = {}
-        if unheard := [name for name in self._names if name not in replay.run.senders.values()]:
-            self.outcome.gaps += [f"{name}: the bag has none of its messages" for name in unheard]
 
     def add(self, heard: Heard) -> None:
         iterate, header = heard.iterate, heard.iterate.header

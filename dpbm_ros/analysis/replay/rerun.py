@@ -16,11 +16,10 @@ from dpbm_ros.agent.agent import Agent
 from dpbm_ros.analysis.gaps import optimum_of
 from dpbm_ros.analysis.replay.order import Heard
 from dpbm_ros.analysis.replay.source import Replay
-from dpbm_ros.core.contracts import Vector
-from dpbm_ros.core.variables import Variables, places, variables_of
 from dpbm_ros.errors import DivergenceError, LossError
 from dpbm_ros.monitor.roster import consensus_error
-from dpbm_ros.problems.catalog import LocalCost
+from dpbm_ros.problems.catalog import objective
+from dpbm_ros.problems.whole import on_one_vector
 from dpbm_ros.protocol.envelopes import LinkIterate
 from dpbm_ros.protocol.messages import Header, Iterate, Origin
 from dpbm_ros.protocol.state import variables_in
@@ -41,7 +40,7 @@ class CurvePoint(NamedTuple):
 class Comparison:
     """Two curves, measured at the same moments."""
 
-    optimum: float | None
+    optimum: float | None  # F* of the last members
     recorded: list[CurvePoint] = field(default_factory=list)
     rerun: list[CurvePoint] = field(default_factory=list)
     failure: str = ""  # what ended the rerun early
@@ -50,8 +49,7 @@ class Comparison:
 
 def rerun(replay: Replay) -> Comparison:
     """The recorded run beside the same schedule under the fleet file's algorithm."""
-    optimum = optimum_of(replay.costs)
-    comparison, fleet = Comparison(optimum[1] if optimum else None), _Fleet(replay)
+    comparison, fleet = Comparison(None), _Fleet(replay)
     recorded: dict[int, Iterate] = {}
     due = 0.0
 
@@ -71,8 +69,10 @@ def rerun(replay: Replay) -> Comparison:
                 due = max(GROWTH * count, count + len(replay.costs))
                 measure()
         measure()
+    if optimum := optimum_of(replay.member_costs()):
+        comparison.optimum = optimum[1]
     comparison.notes = sorted(fleet.assumptions)
-    if len(recorded) < len(replay.costs):
+    if not recorded.keys() >= set(replay.roster.expected):
         comparison.notes.append("The bag lacks some robots, and the rerun goes without them.")
     return comparison
 
@@ -142,17 +142,14 @@ class _Fleet:
 
 
 def _point(fleet: Mapping[int, Iterate], replay: Replay) -> CurvePoint:
-    members, roster = dict(sorted(fleet.items())), replay.roster
+    roster = replay.roster
+    members = {i: fleet[i] for i in roster.expected if i in fleet} or fleet
     (x, variables), holdings = roster.mean(members), roster.holdings(members)
     iterates, headers = [it.x for it in members.values()], [it.header for it in members.values()]
     try:
-        value = fmean(cost.value(_part(x, variables, cost)) for cost in replay.costs)
+        value = objective(on_one_vector(replay.member_costs(), variables), x)
     except (LossError, OverflowError, ValueError, KeyError):
         value = math.nan
     counts = fmean(h.updates for h in headers), fmean(h.oracle_calls for h in headers)
     apart = holdings.distance(iterates, x) if holdings else consensus_error(np.array(iterates))
     return CurvePoint(*counts, value, apart)
-
-
-def _part(x: Vector, variables: Variables | None, cost: LocalCost) -> Vector:
-    return x if variables is None else x[places(variables, variables_of(cost.loss))]

@@ -62,6 +62,7 @@ class Replay:
         stretches = (blocks for run, blocks in self._recording if run.fingerprint == wanted)
         for heard in in_causal_order(stretches, self.roster.indexed):
             header, links, x, *_, about = heard.iterate
+            self.roster.follow_membership(heard.iterate, heard.time)
             size = self._cost(header.robot).loss.dimension
             if x.size != size and not (about and about.variables is not None):
                 raise InputError(
@@ -79,6 +80,10 @@ class Replay:
         return Agent(
             name, self._cost(robot), AgentOptions.of(config, graph, name), boot, resume=resume
         )
+
+    def member_costs(self) -> list[LocalCost]:
+        """Of the robots that the roster has, and has not retired."""
+        return [self._cost(robot) for robot in self.roster.expected]
 
     def inputs(self) -> Inputs:
         """With no messages yet."""

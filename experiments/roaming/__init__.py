@@ -1,0 +1,1 @@
+"""Fleets that roam and change, held against closed forms."""
