@@ -7,9 +7,11 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
+from dpbm_ros.core.weighted import counts_in
 from dpbm_ros.monitor.result import Snapshot
 from dpbm_ros.monitor.roster import Roster, consensus_error
 from dpbm_ros.protocol.messages import Cost, Iterate, Metrics, Probe
+from dpbm_ros.protocol.state import report_of
 
 Item = TypeVar("Item")
 
@@ -37,8 +39,8 @@ class Measurement:
         else:
             self.snapshot = Snapshot(updates, rows := np.array(iterates))
             self.probe, apart = Probe(headers[0].fingerprint, number, x), consensus_error(rows)
-        self.owed = set(members)
-        self._values = dict.fromkeys(members, math.nan)
+        self.members, self.owed = members, set(members)
+        self._values, self._weights = dict.fromkeys(members, math.nan), _weights(members)
         self._metrics = Metrics(
             time=now,
             updates=updates,
@@ -63,7 +65,16 @@ class Measurement:
     @property
     def metrics(self) -> Metrics:
         """All figures, with NaN for the objective while an answer is owed."""
-        return self._metrics._replace(objective=sum(self._values.values()) / len(self._values))
+        pairs = zip(self._weights, self._values.values(), strict=True)
+        total = sum(weight * value for weight, value in pairs)
+        return self._metrics._replace(objective=total / sum(self._weights))
+
+
+def _weights(members: Mapping[int, Iterate]) -> list[float]:
+    """Of the robots' costs in F. They give their numbers of samples only where those count."""
+    counts = [counts_in(report_of(it) or it.extras) for it in members.values()]
+    samples = [own.own if own else 1.0 for own in counts]
+    return samples if any(samples) else [1.0] * len(samples)
 
 
 class EvenSample(Generic[Item]):

@@ -8,11 +8,12 @@ from dpbm_ros.config.file import to_document
 from dpbm_ros.config.graph import Graph
 from dpbm_ros.config.settings import Config
 from dpbm_ros.monitor.budgets import totals
+from dpbm_ros.monitor.growth import CLEAR, HOPELESS
 from dpbm_ros.monitor.history import History
 from dpbm_ros.monitor.prober import Prober
 from dpbm_ros.monitor.result import Result, RobotResult
 from dpbm_ros.monitor.roster import Roster
-from dpbm_ros.monitor.verdict import Phase, judge
+from dpbm_ros.monitor.verdict import Phase, grown, judge
 from dpbm_ros.notices import Notices
 from dpbm_ros.protocol.fingerprint import fingerprints
 from dpbm_ros.protocol.messages import Cost, Iterate, Message, Status, Verdict, VerdictStatus
@@ -24,6 +25,7 @@ KEPT_METRICS = 20_000  # far more points than a chart shows, in a few MB
 LONGEST_PERIOD = 0.5  # seconds, so that a verdict comes promptly however seldom it measures
 ANSWER_TIME = 3.0  # seconds that the robots get for a probe: several tries on a lossy link
 LAST_ANSWER_TIME = 10.0  # the last probe gives the result its objective, and is worth a longer wait
+UNFINISHED = VerdictStatus.MAX_UPDATES, VerdictStatus.TIMEOUT
 
 
 class Monitor:
@@ -175,6 +177,8 @@ class Monitor:
             self._told = troubles
             report = self.notices.warn if troubles else self.notices.info
             report(" ".join(troubles) or "The fleet is whole.")
+        if phase != Phase.DONE and (growth := self._prober.growth.factor) > HOPELESS:
+            return grown(self._config, growth)
         is_early = now < self._gathered_at + self._not_before
         if phase == Phase.DONE != before.phase and is_early:
             self.notices.info(f"{verdict.status} for now: {verdict.reason}")
@@ -194,6 +198,8 @@ class Monitor:
 
     def _end(self, verdict: Verdict, now: float) -> list[Message]:
         messages = self.conclude() if self._prober.is_behind(now) else []
+        if verdict.status in UNFINISHED and (growth := self._prober.growth.factor) > CLEAR:
+            verdict = grown(self._config, growth)
         robots = self.roster.results()
         updates = {name: robot.updates for name, robot in robots.items()}
         self._ending = verdict._replace(updates=updates), robots

@@ -1,5 +1,6 @@
 """The monitor's series of measurements, one at a time."""
 
+from dpbm_ros.monitor.growth import Growth
 from dpbm_ros.monitor.measurements import EvenSample, Measurement
 from dpbm_ros.monitor.result import Snapshot
 from dpbm_ros.monitor.roster import Roster
@@ -15,6 +16,7 @@ class Prober:
     def __init__(self, roster: Roster, first: int | None, kept: int) -> None:
         self.metrics: EvenSample[Metrics] = EvenSample(kept)
         self.snapshots: EvenSample[Snapshot] = EvenSample(KEPT_SNAPSHOTS)
+        self.growth = Growth()
         self.pending: Measurement | None = None
         self.last: Measurement | None = None
         self.asks = first is not None
@@ -46,6 +48,7 @@ class Prober:
         self.snapshots.room = min(max(fitting, 2), KEPT_SNAPSHOTS)
         self.snapshots.append(done.snapshot)
         self.metrics.append(done.metrics)
+        self.growth.add(done.metrics, done.members)
         return [done.metrics]
 
     def _version(self, now: float) -> object:

@@ -88,6 +88,12 @@ def _contradiction(
     return None
 
 
+def grown(config: Config, factor: float) -> Verdict:
+    """The verdict on a run whose F has grown steadily, by this factor."""
+    reason = f"F has grown steadily, to {factor:.1e} times its first size."
+    return Verdict(VerdictStatus.DIVERGED, reason, _divergence_advice(config, is_rising=True))
+
+
 def _troubles(
     config: Config, roster: Roster, heard: Members, members: Members
 ) -> tuple[tuple[str, ...], str]:
@@ -145,12 +151,16 @@ def _progress(members: Members) -> str:
     return f"The largest optimality residual is {size}.{''.join(held)}"
 
 
-def _divergence_advice(config: Config) -> str:
+def _divergence_advice(config: Config, is_rising: bool = False) -> str:
     if not METHODS[config.algorithm.method].bundle:
         return "Take a smaller algorithm.alpha."
-    if config.algorithm.step_size == "backtracking":
+    if config.algorithm.step_size != "backtracking":
+        return "Take a smaller algorithm.step_size, or backtracking."
+    if not is_rising:
         return "Check that the problem has a minimum. A regularizer or bounds give it one."
-    return "Take a smaller algorithm.step_size, or backtracking."
+    if config.algorithm.alpha != "auto" and METHODS[config.algorithm.method].exact:
+        return "Set algorithm.alpha: auto."
+    return "Try the loss with dpbm check: it may not be convex, or its gradient may be wrong."
 
 
 def _unfinished_advice(config: Config) -> str:

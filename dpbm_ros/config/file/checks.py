@@ -10,6 +10,7 @@ from dpbm_ros.config.file.limits import MAX_EDGES, MAX_MEMBERS
 from dpbm_ros.config.graph import Graph, components
 from dpbm_ros.config.methods import lack_of_metric
 from dpbm_ros.config.settings import AlgorithmSettings, Config, NetworkSettings
+from dpbm_ros.core.method import LARGEST
 from dpbm_ros.errors import InputError
 from dpbm_ros.notices import listed
 from dpbm_ros.problems.catalog import LOSSES
@@ -33,6 +34,8 @@ def check(config: Config) -> None:
         _check_regularizer(regularizer, ("problem", "regularizers", robot))
     if config.problem.start == ():
         raise SettingError(("problem", "start"), "is an empty list. Use null for the default.")
+    if max(map(abs, config.problem.start or [0])) >= LARGEST:
+        raise SettingError(("problem", "start"), f"must hold numbers below {LARGEST:g} in size.")
     _check_algorithm(config.algorithm)
     _check_budgets(config)
 
