@@ -135,7 +135,16 @@ def cvxpy_regularizer(settings, x):
     return penalty, [side(np.array(settings[k])) for k, side in sides.items() if k in settings]
 
 
-def uneven(loss, robots=5, dimension=6, regularizer=None, topology="ring", seed=0, stretch=1.0):
+def uneven(
+    loss,
+    robots=5,
+    dimension=6,
+    regularizer=None,
+    topology="ring",
+    seed=0,
+    stretch=1.0,
+    most_rows=50,
+):
     """Each robot has its own amount of data, spread of features and best x.
 
     The last feature is `stretch` times smaller than the first.
@@ -146,7 +155,7 @@ def uneven(loss, robots=5, dimension=6, regularizer=None, topology="ring", seed=
         rows = _sightings(random, robots, 5 * truth[: dimension // 2 * 2].reshape(-1, 2))
     else:
         units = np.geomspace(1, 1 / stretch, dimension)
-        rows = [_samples(random, loss, truth, units) for _ in range(robots)]
+        rows = [_samples(random, loss, truth, units, most_rows) for _ in range(robots)]
     return Case(loss, rows, [regularizer or {}] * robots, topology)
 
 
@@ -237,8 +246,8 @@ def heard_by(name, methods):
     return neighbours
 
 
-def _samples(random, loss, truth, units):
-    shape = int(random.integers(15, 50)), len(truth)
+def _samples(random, loss, truth, units, most_rows):
+    shape = int(random.integers(3 * most_rows // 10, most_rows)), len(truth)
     spread, centre = np.exp(0.5 * random.standard_normal()), 0.5 * random.standard_normal(shape[1])
     features = spread * (centre + random.standard_normal(shape))
     labels = features @ (truth + 0.5 * random.standard_normal(shape[1]))
