@@ -16,9 +16,9 @@ from dpbm_ros.core.manifold.admm import ManifoldAdmm
 from dpbm_ros.core.manifold.contracts import ManifoldLoss
 from dpbm_ros.core.method import Method, Steps
 from dpbm_ros.core.metric.admm import MetricAdmm
+from dpbm_ros.core.metric.choice import paying_form
 from dpbm_ros.core.metric.fallback import WithFallback
 from dpbm_ros.core.metric.forms import Form
-from dpbm_ros.core.metric.local import form_of
 from dpbm_ros.core.optimality import OptimalityTest
 from dpbm_ros.core.oracle import Oracle
 from dpbm_ros.core.weighted import SampleWeighted
@@ -120,10 +120,10 @@ def _common_parts(cost: LocalCost, options: MethodOptions) -> dict[str, Any]:
 
 
 def metric_form(settings: AlgorithmSettings, loss: Loss) -> Form | None:
-    """The metric that a robot with this loss uses. All robots of a fleet come to the same."""
+    """The metric that a robot with this loss starts with. It keeps it if its neighbours agree."""
     if settings.metric != "auto":
         return None if settings.metric == "none" else settings.metric
-    return form_of(loss)
+    return paying_form(loss, start_of(loss))
 
 
 def _named_form(settings: AlgorithmSettings, loss: Loss) -> Form | None:

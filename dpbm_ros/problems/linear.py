@@ -13,7 +13,9 @@ from dpbm_ros.problems.features import Plain, store
 # A larger margin counts as this one in the Hessian. On separable classes Newton steps would
 # otherwise drive f to underflow, which looks like a minimum.
 SURE_MARGIN = 30.0
-SAMPLED_ROWS = 100  # enough to tell the variance of a column within a small factor
+LONGEST_STEP = 8.0  # margins. Less would replace ℓ″ on rows that are wrong at an ordinary optimum
+LEAST_WEIGHT = 0.1  # of the mean
+SAMPLED_ROWS = 100  # enough to tell the size and the variance of a column within a small factor
 
 
 class LinearLoss(ABC):
@@ -24,6 +26,7 @@ class LinearLoss(ABC):
     def __init__(self, features: "Matrix | sparse.csr_matrix", labels: Vector) -> None:
         self.size, self.dimension = features.shape
         self._features, order = store(features)
+        self.is_sparse = sparse.issparse(self._features.take(np.zeros(0, dtype=int)))
         self._labels = np.array(labels if order is None else labels[order], dtype=float)
         self._places = None if order is None else order.argsort()
 
@@ -46,8 +49,14 @@ class LinearLoss(ABC):
 
     @np.errstate(all="ignore")
     def curvature_diagonal(self, x: Vector) -> Vector:
-        """The Hessian's diagonal."""
-        return self._features.moments(self._row_weights(x))
+        """The Hessian's diagonal, with no row far below the mean weight.
+
+        A rare column's few rows can all go flat, and a step along it would then have no bound.
+        """
+        weights = self._row_weights(x)
+        return self._features.moments(
+            weights.clip(LEAST_WEIGHT * weights.sum() / max(self.size, 1))
+        )
 
     def flatness(self) -> float:
         """How many times flatter than its diagonal the Hessian is, where columns lie far from 0.
@@ -59,11 +68,18 @@ class LinearLoss(ABC):
         steady = np.flatnonzero(2 * np.square(means) > moments)
         if len(steady) < 2:
             return 1.0
-        rows = self._features.take(np.linspace(0, self.size - 1, SAMPLED_ROWS).astype(int))
-        rows = rows[:, steady] if isinstance(rows, np.ndarray) else rows[:, steady].toarray()
+        rows = self._sampled_rows()[:, steady].toarray()
         variances = (rows - rows[0]).var(axis=0)
         ratios = np.sort(moments[steady][variances > 0] / variances[variances > 0])
         return float(ratios[: len(steady) - 1].max(initial=1.0))
+
+    def spread_of_units(self) -> float:
+        """The largest column's RMS over the mean size of the smallest one's non-zero entries."""
+        if not self.size or not (rows := abs(self._sampled_rows())).nnz:
+            return math.inf
+        sums, counts = np.asarray(rows.sum(axis=0)).ravel(), rows.getnnz(axis=0)
+        largest = self._features.moments(np.full(self.size, 1 / self.size)).max()
+        return math.sqrt(largest) / (sums[sums > 0] / counts[sums > 0]).min()
 
     def batch(self, rows: Rows) -> Loss:
         """The mean loss over these rows alone."""
@@ -74,6 +90,10 @@ class LinearLoss(ABC):
         part._labels = self._labels[places]
         part._places = None
         return part
+
+    def _sampled_rows(self) -> sparse.csr_matrix:
+        places = np.linspace(0, self.size - 1, SAMPLED_ROWS).astype(int)
+        return sparse.csr_matrix(self._features.take(places))
 
     def _row_weights(self, x: Vector) -> Vector:
         return self._bends(self._features.times(x)) / max(self.size, 1)
@@ -94,8 +114,16 @@ class Logistic(LinearLoss):
         super().__init__(features, -labels)
 
     def _bends(self, predictions: Vector) -> Vector:
-        odds = np.exp(-np.minimum(np.abs(predictions), SURE_MARGIN))
-        return odds / np.square(1 + odds)
+        """A row that is wrong by a margin m has slope 1 and next to no ℓ″.
+
+        A weight of 1 / (LONGEST_STEP m) stands in, so that it asks for a step of about its margin.
+        """
+        sizes = np.abs(predictions)
+        odds = np.exp(-np.minimum(sizes, SURE_MARGIN))
+        bends = odds / np.square(1 + odds)
+        wrong = np.flatnonzero(predictions * self._labels > 1)
+        bends[wrong] = np.maximum(bends[wrong], 1 / (LONGEST_STEP * sizes[wrong]))
+        return bends
 
     def _total(self, predictions: Vector) -> tuple[float, Vector]:
         exponents = np.multiply(predictions, self._labels, out=predictions)

@@ -12,8 +12,8 @@ from dpbm_ros.core.metric.differences import diagonal_from_gradients, from_gradi
 from dpbm_ros.core.metric.forms import Diagonal, Form, Full, Metric
 from dpbm_ros.core.metric.sparse import Sparse
 from dpbm_ros.core.numerics import norm
-from dpbm_ros.core.oracle import Oracle, Point
-from dpbm_ros.errors import LossError
+from dpbm_ros.core.oracle import Oracle, Point, require_sound
+from dpbm_ros.errors import DivergenceError, LossError
 
 # Up to this dimension a full matrix pays: it is then 360 kB to send, and milliseconds to factor.
 FULL_DIMENSION = 300
@@ -44,7 +44,9 @@ class LocalCurvature:
     With `form` None it is not sent as it is, and takes the best form that a robot can afford.
     """
 
-    def __init__(self, form: Form | None, oracle: Oracle, h: Regularizer, here: Point) -> None:
+    def __init__(
+        self, form: Form | None, oracle: Oracle, h: Regularizer | None, here: Point
+    ) -> None:
         self.is_free = getattr(h, "is_smooth", False) and not getattr(oracle.loss, "uses", None)
         self._form, self._oracle, self._h = form, oracle, h
         self._age = self._measured_at = 0
@@ -121,6 +123,16 @@ class LocalCurvature:
         except LossError:
             value = math.nan
         return gradient if math.isfinite(value) else np.full(x.size, math.nan)
+
+
+def measured_diagonal(loss: Loss, x: Vector) -> Vector:
+    """The diagonal of H at x. Zeros if f fails there, which the first update will report."""
+    oracle = Oracle(loss, None, ())
+    try:
+        here = require_sound(oracle(x))
+        return LocalCurvature("diagonal", oracle, None, here).of_loss.diagonal
+    except (LossError, DivergenceError):
+        return np.zeros(x.size)
 
 
 def _for_linear_coordinates(hessian: Metric, here: Point) -> Vector:

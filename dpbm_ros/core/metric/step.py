@@ -25,6 +25,7 @@ LINK_DAMPING = 1 / 16  # of K, added for each unit of μ above 1, since H may be
 GREATEST_RISE = 16.0  # of μ after one trial, as f may overflow or bend only far away
 MAX_TRIALS = 60
 ROUNDING_MARGIN = 30.0  # a step within this many times the rounding shows nothing of f
+CLEAR_CHANGE = 1e-3  # of f: rounding cannot have made a difference as large as this
 
 Terms = Collection[tuple[MetricLink, Rows | None]]  # links, and their places in x
 
@@ -87,7 +88,6 @@ class DampedStep:
         return self._factored[1]
 
     def _judge(self, start: Point, end: Point, own: Metric, matrix: Metric) -> MetricStep:
-        """It reads gradients, which stay accurate long after differences of f have drowned."""
         if not end.finite:
             return MetricStep(end, math.inf, 0.0)
         move, turn = end.x - start.x, end.gradient - start.gradient
@@ -97,9 +97,20 @@ class DampedStep:
             return MetricStep(end, 0.0, 0.0)
         expected = own.times(move)
         mine, error = self.damping * expected.dot(move), turn - expected
-        load = turn.dot(move) / (OWN_SLACK * mine + LINK_SLACK * max(whole - mine, 0.0))
+        load = _bend(start, end) / (OWN_SLACK * mine + LINK_SLACK * max(whole - mine, 0.0))
         misfit = math.sqrt(self.damping * abs(error.dot(matrix.solve(error))) / whole)
         return MetricStep(end, max(float(load), 1 / GREATEST_RISE), misfit)
+
+
+def _bend(start: Point, end: Point) -> float:
+    """Δxᵀ∇²f Δx along a step. Gradients show it long after differences of f have drowned.
+
+    They miss a loss that bends early and then runs flat, as the logistic does. Its values show that.
+    """
+    move = end.x - start.x
+    secant = (end.gradient - start.gradient).dot(move)
+    above_tangent = end.value - start.value - start.gradient.dot(move)
+    return max(secant, 2 * min(above_tangent - CLEAR_CHANGE * abs(start.value), secant))
 
 
 def _power_of_two(least: float) -> float:
