@@ -2,10 +2,12 @@
 
 import warnings
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
-from cases import DELTA, Case, cvxpy_loss, random_case, uneven
+from cases import DELTA, RATE, Case, cvxpy_loss, iterates, random_case, uneven
 
 from dpbm_ros.config.file import load_config
 from dpbm_ros.config.graph import Graph
@@ -15,6 +17,16 @@ from dpbm_ros.sim.simulation import Simulation
 
 UTM = np.array([458_000.0, 5_429_000.0])
 ROWS_PER_UNKNOWN = 8  # in the whole fleet: too many for any line to separate the classes
+TOLERANCE = 1e-6  # the default
+
+
+class Outcome(NamedTuple):
+    """How a run ended."""
+
+    status: str
+    updates: int
+    needed: int  # from then on, x stayed within the tolerance of its last mean, and F of F*
+    iterates: np.ndarray
 
 
 @dataclass
@@ -60,13 +72,40 @@ class RawCase:
 
     def worst_gap(self, iterates):
         """max_i F(x_i) / F* − 1."""
-        z = cp.Variable(self.tidy.dimension)
-        total, best = self._minimized([z] * len(self.rows), 0)
+        z, total, best = self._optimum
         gaps = []
         for x in iterates:
             z.value = self._tidy_point(x)
             gaps.append(total.value / best - 1)
         return max(gaps)
+
+    def run(self, **settings):
+        """Simulate to the verdict, which is the robots' own: the guard does not look at it."""
+        simulation, history = self.simulation(**settings), []
+        while not simulation.monitor.verdict:
+            simulation.advance((len(history) + 0.5) / RATE)
+            updates = max(agent.updates for agent in simulation.agents.values())
+            history.append((updates, iterates(simulation)))
+        end = history[-1][1]
+        centre = end.mean(axis=0)
+        needed = updates
+        for count, xs in reversed(history):
+            if np.linalg.norm(xs - centre, axis=1).max() > TOLERANCE * np.linalg.norm(centre):
+                break
+            if count < needed and self._is_off(xs, centre):
+                break
+            needed = count
+        return Outcome(simulation.run().status, updates, needed, end)
+
+    def _is_off(self, xs, centre):
+        """Only the robot that is furthest in tidy units is tried: F is slow to evaluate."""
+        moves = [self._tidy_point(x) - self._tidy_point(centre) for x in xs]
+        return self.worst_gap([xs[np.linalg.norm(moves, axis=1).argmax()]]) > TOLERANCE
+
+    @cached_property
+    def _optimum(self):
+        z = cp.Variable(self.tidy.dimension)
+        return z, *self._minimized([z] * len(self.rows), 0)
 
     def penalized_gap(self, iterates, alpha):
         """The same for the penalized problem of `dpbm`."""

@@ -19,7 +19,7 @@ from dpbm_ros.core.metric.forms import Metric
 
 # ρ without delay. At 1 a disagreement would circulate undamped among robots without data. Under
 # delay ρ is the pace instead, so that a link moves by the same share in each exchange.
-RELAXATION = 0.85
+RELAXATION = 0.8
 LEAST_RELAXATION = 0.01  # so that a link never freezes
 RING_WEIGHT = 1 / 3  # w on a ring, where K is c times the curvature
 FACTOR_STEPS = 4  # c is rounded to this many values in each doubling, so that factors are reused

@@ -105,7 +105,7 @@ class DampedStep:
 def _bend(start: Point, end: Point) -> float:
     """Δxᵀ∇²f Δx along a step. Gradients show it long after differences of f have drowned.
 
-    They miss a loss that bends early and then runs flat, as the logistic does. Its values show that.
+    They miss a loss that bends early and then runs flat, like the logistic. Its values show that.
     """
     move = end.x - start.x
     secant = (end.gradient - start.gradient).dot(move)
