@@ -4,6 +4,8 @@ Every verdict of `converged` on the way, and every robot's `complete`, is checke
 """
 
 import math
+import sys
+from collections.abc import Iterator, Sequence
 from itertools import combinations
 from typing import Any, NamedTuple
 
@@ -17,6 +19,7 @@ from dpbm_ros.protocol.messages import Iterate, Verdict, VerdictStatus
 from dpbm_ros.sim.simulation import Simulation
 from experiments.roaming.quadratics import KINDS, Quadratic, optimum, problem_section
 
+SCHEDULES = 200
 RATE = 10  # Hz
 TURNS = 12  # each with new contacts, and perhaps an event
 TURN = 1.0, 7.0  # seconds, at least and at most
@@ -199,3 +202,20 @@ class Schedule:
 
     def _note(self, event: str) -> None:
         self.events.append(f"{self._now:g} s: {event}")
+
+
+def schedules() -> Iterator[Sequence[object]]:
+    """Random schedules of contacts, joins, retirements and restarts."""
+    yield "Problem", "Schedules", "At the optimum", "With a false claim", "Largest error"
+    for first, kind in enumerate(KINDS):
+        outcomes = []
+        for seed in range(first, SCHEDULES, len(KINDS)):
+            outcomes.append(outcome := Schedule(seed).run())
+            if not outcome.is_right:
+                print(f"schedule {seed}: {outcome}", file=sys.stderr, flush=True)
+        right = sum(it.status == VerdictStatus.CONVERGED and it.error < ACCURACY for it in outcomes)
+        false, error = (
+            sum(bool(it.false_claims) for it in outcomes),
+            max(it.error for it in outcomes),
+        )
+        yield kind, len(outcomes), right, false, f"{error:.0e}"
