@@ -43,6 +43,9 @@ class ManifoldLoss(Loss, Protocol):
     def difference(self, x: Vector, origin: Vector) -> Vector:
         """The step from `origin` to x."""
 
+    def drift(self, x: Vector, before: Vector) -> Vector:
+        """The step, on a link's variables, by which the whole fleet has moved along a symmetry."""
+
     def resolution(self, x: Vector) -> float:
         """The length of a step that rounding hides."""
 

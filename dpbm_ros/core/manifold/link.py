@@ -22,6 +22,7 @@ from dpbm_ros.core.variables import Variables
 FACTOR = "stiffness/factor"  # the section of a message with the c that its end asks for
 FACTORS = 1e-7, 1e4  # the range of c. Any softer, and rounding in `inner` would outweigh it
 STIFFENING = 2.0  # of c, after each step that had to be shortened
+MOST_DRIFT = 2.0  # times what is known of it, as that news is late
 FACTOR_CHANGE = 4.0  # at most, in one balancing
 
 
@@ -91,10 +92,15 @@ class ManifoldLink:
     def balance(self) -> None:
         """Ask for the c at which y and a would have moved equally far since the last call.
 
-        This is ADMM's residual balancing, in terms that delay does not bias.
+        This is ADMM's residual balancing, in terms that delay does not bias. A drift of all
+        variables together is left out of a's move. It gains nothing, and as it speeds up on softer
+        links, it would drive c to 0.
         """
         if self._window:
             moved = self._loss.difference(self._anchor, self._window[0])
+            drift = self._loss.drift(self._anchor, self._window[0])
+            if (size := drift @ (pull := self.matrix @ drift)) > 0:
+                moved = moved - np.clip(moved @ pull / size, 0, MOST_DRIFT) * drift
             change = self._multiplier - self._window[1]
             primal, dual = change @ factor(self.matrix).solve(change), moved @ (self.matrix @ moved)
             if primal > 0 and dual > 0:

@@ -102,6 +102,13 @@ class PoseGraphLoss:
         twists = self.group.difference(to.poses, start.poses)
         return (twists * (to.frames == start.frames)[:, None]).ravel()
 
+    def drift(self, x: Vector, before: Vector) -> Vector:
+        """The step that these variables would have made if they were fixed to the map's origin."""
+        (poses, numbers), old = self.placed(x), self.placed(before).poses
+        origin = [int(numbers.argmin())]
+        carried = self.group.compose(poses[origin], self.group.between(old[origin], old))
+        return (self.group.difference(carried, old) * (numbers < SALTS)[:, None]).ravel()
+
     def aligned(
         self, x: Vector, offers: Sequence[tuple[Rows, Vector]], defer: bool = False
     ) -> Vector:
