@@ -151,6 +151,8 @@ class Agent:
             return None
         if not self._answer or self._answer.number != probe.number:
             value = cost_at(probe, self.cost, self._method.shared)
+            if self._terms:  # a loss that makes F a sum was scaled for the fleet at its start
+                value *= self._terms.size / getattr(self.cost.loss, "fleet_size", self._terms.size)
             self._answer = Cost(probe.number, self._exchange.number, value)
         return self._answer
 

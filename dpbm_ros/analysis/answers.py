@@ -14,7 +14,7 @@ from dpbm_ros.core.variables import Variables, by_name, common, places
 from dpbm_ros.monitor.result import Result, RobotResult, announced_columns
 from dpbm_ros.problems.catalog import problem_of
 from dpbm_ros.problems.columns import Columns
-from dpbm_ros.problems.problem import Problem, Shards
+from dpbm_ros.problems.problem import Outputs, Problem, Shards
 from dpbm_ros.protocol.messages import State
 
 NO_UNITS = (
@@ -74,13 +74,16 @@ def with_answer(
         if robot.variables is not None or robot.x.shape == result.x.shape
     }
     has_rows = any(len(own.labels) for own in shards.values()) and not config.problem.data.live
+    outputs = _outputs(problem, result, shards)
     return replace(
         result,
         answer=answer,
         robots={**result.robots, **robots},
         fit=_fit(problem, result, shards) if has_rows else {},
-        picture=problem.picture(answer, shards, config.run.seed),
-        components=problem.components,
+        picture=None if outputs.pictures else problem.picture(answer, shards, config.run.seed),
+        components=problem.components_of(answer),
+        outputs=outputs,
+        notes=[*result.notes, *outputs.notes],
     )
 
 
@@ -118,6 +121,15 @@ def describe_fit(result: Result) -> dict[str, str]:
     """Each measure of the fit, for people."""
     known = {key: MEASURES.get(key, (key.replace("_", " "), "{:.4g}")) for key in result.fit}
     return {words: style.format(result.fit[key]) for key, (words, style) in known.items()}
+
+
+def _outputs(problem: Problem, result: Result, shards: Shards) -> Outputs:
+    if result.variables is None:
+        return Outputs()
+    robots = {
+        name: by_name(it.variables, it.x) for name, it in result.robots.items() if it.variables
+    }
+    return problem.outputs(by_name(result.variables, result.x), robots, shards)
 
 
 def _fit(problem: Problem, result: Result, shards: Shards) -> dict[str, float]:

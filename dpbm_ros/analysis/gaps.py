@@ -11,6 +11,7 @@ import numpy as np
 from dpbm_ros.analysis.guard import guarded
 from dpbm_ros.config.settings import Config
 from dpbm_ros.core.contracts import Vector
+from dpbm_ros.core.manifold.contracts import ManifoldLoss
 from dpbm_ros.core.variables import Variables, places
 from dpbm_ros.errors import LossError
 from dpbm_ros.monitor.result import Reference, Result, Snapshot
@@ -35,6 +36,8 @@ def optimum_of(
     costs: Sequence[LocalCost], seconds: float = 20.0, guess: Vector | None = None
 ) -> Optimum | None:
     """x* and F*, if the central solve can vouch for them in this much CPU time."""
+    if isinstance(first := costs[0].loss, ManifoldLoss):
+        return first.optimum([cost.loss for cost in costs], guess)
     costs = on_one_vector(weighted(costs))
     losses, regularizers = [c.loss for c in costs], [c.regularizer for c in costs]
     try:

@@ -22,7 +22,7 @@ from dpbm_ros.config.graph import Graph
 from dpbm_ros.config.methods import METHODS, metric_form
 from dpbm_ros.config.settings import Config
 from dpbm_ros.config.sharing import graph_for
-from dpbm_ros.core.variables import Variables, variables_of
+from dpbm_ros.core.variables import RESERVED, Variables, variables_of
 from dpbm_ros.errors import InputError
 from dpbm_ros.notices import listed, printable
 from dpbm_ros.problems.catalog import LOSSES, LocalCost
@@ -99,6 +99,7 @@ def _description(config: Config, shards: Shards, robots: Costs) -> dict[str, str
 
 def _sharing(holdings: Mapping[str, Variables]) -> str:
     holders = Counter(name for variables in holdings.values() for name in variables)
+    holders = Counter({name: n for name, n in holders.items() if not name.startswith(RESERVED)})
     shared = [name for name, count in holders.items() if count > 1]
     return f"{len(holders) - len(shared)} private; shared: {printable(listed(shared)) or 'none'}"
 

@@ -56,8 +56,9 @@ def fleet_notes(config: Config, shards: Shards) -> list[str]:
     """Those notes, and if every robot's data are here, what the user should know of the whole."""
     notes, data = notes_of(shards), config.problem.data
     if len(shards) == len(config.fleet.robots) and not (data.live or data.scenario):
-        notes += problem_of(config.problem).notes(shards)
-        notes += _unequal_rows(shards) if config.problem.weights == "robots" else []
+        notes += (problem := problem_of(config.problem)).notes(shards)
+        if config.problem.weights == "robots" and not problem.sums_rows:
+            notes += _unequal_rows(shards)
     return notes
 
 

@@ -35,7 +35,9 @@ class Measurement:
             self.probe = Probe(
                 headers[0].fingerprint, number, holdings.shared_part(x), holdings.shared
             )
-            apart = holdings.distance(iterates, x)
+            apart = max(header.spread for header in headers)  # only robots can compare poses
+            if roster.averages(members):
+                apart = holdings.distance(iterates, x)
         else:
             self.snapshot = Snapshot(updates, rows := np.array(iterates))
             self.probe, apart = Probe(headers[0].fingerprint, number, x), consensus_error(rows)

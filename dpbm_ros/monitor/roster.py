@@ -144,8 +144,12 @@ class Roster:
         iterates = [it.x for it in members.values()]
         if not (holdings := self.holdings(members)):
             return np.mean(iterates, axis=0), None
-        averages = all(it.about.averages for it in members.values() if it.about)
-        return holdings.combine(iterates, averages), holdings.variables
+        return holdings.combine(iterates, self.averages(members)), holdings.variables
+
+    @staticmethod
+    def averages(members: Members) -> bool:
+        """Whether their variables are vectors, which have a mean and a distance."""
+        return all(it.about.averages for it in members.values() if it.about)
 
     def bytes_sent(self, robot: int) -> int:
         """The payload that a robot has sent to other robots, counted once for each."""

@@ -45,7 +45,7 @@ class Problem:
     live_topic: ClassVar[str] = "samples"  # below a robot's name
     components: ClassVar[tuple[str, ...]] = ()  # of each list in the answer, if they have names
     fixed: ClassVar[Mapping[str, object]] = {}  # settings that can have one value only, by key
-    solves_itself: ClassVar[bool] = False  # `own_optimum` takes the place of the central solve
+    sums_rows: ClassVar[bool] = False  # F is the sum over all rows, however they are shared out
 
     def __init__(self, settings: ProblemSettings) -> None:
         self.settings = settings
@@ -87,10 +87,6 @@ class Problem:
     def components_of(self, answer: Answer) -> tuple[str, ...]:
         """The names of the numbers in each of its lists, if they have any."""
         return self.components
-
-    def own_optimum(self, shards: Shards, values: Values) -> tuple[Values, float] | None:
-        """x* and F*, given the fleet's last x."""
-        return None
 
     def outputs(self, values: Values, robots: Mapping[str, Values], shards: Shards) -> Outputs:
         """Further results, from the fleet's variables, each robot's, and any data at hand."""

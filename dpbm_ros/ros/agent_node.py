@@ -13,6 +13,7 @@ from dpbm_ros.agent.exchange import Outgoing
 from dpbm_ros.agent.runtime import RobotRuntime
 from dpbm_ros.config.settings import Config
 from dpbm_ros.errors import InputError
+from dpbm_ros.problems.pose_graph.loss import PoseGraphLoss
 from dpbm_ros.protocol.messages import Cost, Probe, Status
 from dpbm_ros.protocol.wire import RefusedError
 from dpbm_ros.ros import qos
@@ -24,6 +25,7 @@ from dpbm_ros.ros.local.testbed import Testbed
 from dpbm_ros.ros.namespaces import NamespaceCheck
 from dpbm_ros.ros.pacing import UpdateTimer
 from dpbm_ros.ros.parameters import declare_frame, declare_settings
+from dpbm_ros.ros.poses import PathPublisher
 from dpbm_ros.ros.samples import SampleFeed, subscribe_to_samples
 from dpbm_ros.ros.sensor import Sensor
 from dpbm_ros.ros.session import FleetNode
@@ -35,7 +37,7 @@ CHORES_PERIOD = 0.25  # seconds, at most
 class RobotDriver:
     """Runs a robot on a node: an AgentNode, or a user's, on which it is a guest.
 
-    `on_change` is told each new snapshot. `frame` gives the frame of sightings, if it is asked.
+    `on_change` is told each new snapshot. `frame` gives the frame of the map, if it is asked.
     """
 
     def __init__(
@@ -68,6 +70,8 @@ class RobotDriver:
             self._samples = Sensor(host, robot, robot.window)
         elif robot.window:
             self._samples = subscribe_to_samples(host, robot, robot.window, frame)
+        is_pose_graph = isinstance(robot.agent.cost.loss, PoseGraphLoss)
+        self._paths = PathPublisher(host, robot, frame()) if is_pose_graph else None
         self._offer("pause", lambda: robot.agent.pause())
         self._offer("resume", lambda: robot.agent.resume())
         self._offer("reset", partial(robot.restart, afresh=True))
@@ -94,6 +98,8 @@ class RobotDriver:
         ages = self.robot.fleet.ages if self.robot.config.roams else None
         if text := self._answer_schedule.due(self.snapshot, self._stamp, ages):
             self._answers.publish(String(data=text))
+        if self._paths:
+            self._paths.publish(self.snapshot)
 
     def _stamp(self) -> float:
         return float(self._host.node.get_clock().now().nanoseconds / 1e9)

@@ -44,8 +44,8 @@ def declare_settings(node: Node, config: Config, apply: Callable[[Config], None]
 
 
 def declare_frame(node: Node) -> str:
-    """The frame in which landmarks are mapped."""
-    words = "The frame, shared by all robots, of sightings and markers."
+    """The frame in which landmarks and poses are mapped."""
+    words = "The frame, shared by all robots, of sightings, paths and markers."
     descriptor = ParameterDescriptor(description=words, read_only=True, dynamic_typing=True)
     return str(node.declare_parameter("frame_id", DEFAULT_FRAME, descriptor).value)
 

@@ -1,4 +1,4 @@
-"""Live samples: rows of numbers, sightings of landmarks, or the fields of any message."""
+"""Live samples: rows of numbers, sightings of landmarks, poses, or the fields of any message."""
 
 from collections.abc import Callable
 from copy import copy
@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import TransformStamped
+from nav_msgs.msg import Odometry
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.qos_overriding_options import QoSOverridingOptions
 from rclpy.subscription import Subscription
@@ -16,7 +17,9 @@ from dpbm_ros.agent.runtime import RobotRuntime
 from dpbm_ros.agent.samples import SampleWindow
 from dpbm_ros.errors import InputError
 from dpbm_ros.problems.catalog import problem_of
+from dpbm_ros.problems.pose_graph.shares import group_of
 from dpbm_ros.ros.host import Host
+from dpbm_ros.ros.poses import add_measurement
 from dpbm_ros.ros.qos import DEEPEST
 from dpbm_ros.ros.topics import take_with_info
 
@@ -103,11 +106,13 @@ class SampleFeed:
 def subscribe_to_samples(
     host: Host, robot: RobotRuntime, window: SampleWindow, frame: Callable[[], str]
 ) -> SampleFeed:
-    """Feed the window from <robot>/sightings or <robot>/samples, as the loss needs."""
+    """Feed the window from <robot>/samples, sightings or measurements, as the loss needs."""
     name = problem_of(robot.config.problem).live_topic
     kind, add = Float64MultiArray, partial(_add_rows, window)
     if name == "sightings":
         kind, add = TransformStamped, partial(_add_sighting, window, frame())
+    elif name == "measurements":
+        kind, add = Odometry, partial(add_measurement, window, group_of(window.shard()))
     return SampleFeed(host, robot, kind, f"{robot.name}/{name}", add, overridable=True)
 
 

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from dpbm_ros.core.contracts import Loss, Regularizer, Vector
+from dpbm_ros.core.contracts import Loss, Regularizer, Rows, Vector
 from dpbm_ros.core.manifold.contracts import ManifoldLoss
 from dpbm_ros.core.manifold.gap import GapEstimate
 from dpbm_ros.core.manifold.link import ManifoldLink
+from dpbm_ros.core.manifold.matrices import spread
 from dpbm_ros.core.manifold.step import Model
 from dpbm_ros.core.method import Estimates, Neighbours, Progress, Residual, Shared, Steps
 from dpbm_ros.core.variables import Variables, carried_over
@@ -48,36 +49,33 @@ class ManifoldAdmm:
         if step.length < 1:
             self._distrust()
         self._gap.observe(step.value, step.unrest, pace, neighbours)
+        x = self._loss.with_gauge(step.x)
         messages = {
-            name: link.message(step.x, step.duals[name], self._gap.sections)
+            name: link.message(x, step.duals[name], self._gap.sections)
             for name, link in self._links.items()
         }
         estimates = Estimates(rounds=max(self.shared.estimates.rounds + advance, 0.0))
-        self.shared = Shared(step.x, estimates=estimates, variables=self._variables, links=messages)
+        self.shared = Shared(x, estimates=estimates, variables=self._variables, links=messages)
         self.progress = Progress(number, self.progress.oracle_calls + step.calls, step.length)
 
     def residual(self, neighbours: Neighbours) -> Residual:
         """An estimate of (F − F*) / F. It is 1 while any news has yet to be acted on."""
         loss, x, model = self._loss, self.shared.x, self._model
-        if not model or self._stage <= loss.stages or self._links.keys() - neighbours.keys():
-            return Residual()
-        disagreement = spread = 0.0
+        is_known = self._stage > loss.stages and self._links.keys() <= neighbours.keys()
+        differences: list[tuple[Rows, Vector]] = []
         for name, neighbour in neighbours.items():
             if not (link := self._links.get(name)):
-                if neighbour.common:
-                    return Residual()
+                is_known &= not neighbour.common
                 continue
             rows, theirs, _ = link.told(neighbour)
-            is_current = neighbour.common == link.variables and len(rows) == len(link.rows)
-            if not (is_current and link.exchange.is_complete(neighbour.extras)):
-                return Residual()
-            if loss.is_moved(theirs, x[link.places]):
-                return Residual()
-            apart = np.zeros(model.hessian.shape[0])
-            apart[link.steps] = loss.difference(theirs, x[link.places])
-            disagreement += float(apart @ (model.hessian @ apart))
-            spread = max(spread, float(np.abs(apart).max()))
-        return Residual(self._gap.relative(disagreement, model.rounding), spread)
+            own = x[link.places[spread(rows, loss.dimension // len(loss.variables))]]
+            differences.append((link.steps, loss.difference(theirs, own)))
+            is_known &= link.is_current(neighbour, rows) and not loss.is_moved(theirs, own)
+        furthest = max((np.abs(part).max(initial=0.0) for _, part in differences), default=0.0)
+        if not (model and is_known):
+            return Residual(1.0, float(furthest))
+        disagreement = sum(model.energy(steps, part) for steps, part in differences)
+        return Residual(self._gap.relative(disagreement, model.rounding), float(furthest))
 
     @property
     def most_extras(self) -> int:

@@ -1,7 +1,7 @@
 """What the method asks of a loss whose variables are not vectors."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple, Protocol, runtime_checkable
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from scipy import sparse
 
@@ -56,6 +56,12 @@ class ManifoldLoss(Loss, Protocol):
 
         With `defer`, those values are known to be better than its own.
         """
+
+    def with_gauge(self, x: Vector) -> Vector:
+        """x after an update, with whatever records the fleet's drift brought up to date."""
+
+    def optimum(self, losses: Sequence[Any], guess: Vector | None) -> tuple[Vector, float] | None:
+        """x* and F* of a fleet with these losses, on all their variables, as is the guess."""
 
     def is_moved(self, x: Vector, before: Vector) -> bool:
         """Whether a jump lies between the two."""

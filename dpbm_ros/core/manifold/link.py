@@ -70,6 +70,11 @@ class ManifoldLink:
         known = np.flatnonzero(rows >= 0)
         return rows[known], neighbour.x[spread(known, self._width)], dual[spread(known, freedom)]
 
+    def is_current(self, neighbour: Neighbour, told: Rows) -> bool:
+        """Whether a message on the `told` rows shows both ends up to date with each other."""
+        is_whole = neighbour.common == self.variables and len(told) == len(self.rows)
+        return is_whole and self.exchange.is_complete(neighbour.extras)
+
     def advance(self, neighbour: Neighbour, x: Vector, share: float) -> None:
         """Take in a message, with ρ = `share`. A variable's first is taken whole.
 

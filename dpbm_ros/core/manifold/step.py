@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from dpbm_ros.core.contracts import Vector
+from dpbm_ros.core.contracts import Rows, Vector
 from dpbm_ros.core.manifold.contracts import ManifoldLoss
 from dpbm_ros.core.manifold.link import ManifoldLink
 from dpbm_ros.core.manifold.matrices import embedded, factor
@@ -63,6 +63,12 @@ class Model:
         # Links that are stiffer than the graph shorten the step, and so hide what is left to gain.
         unrest = max([1.0, *(link.factor for link in links.values())]) * decrement + stretch
         return Step(trial, duals, value, unrest, length, halvings + 2)
+
+    def energy(self, places: Rows, numbers: Vector) -> float:
+        """‖step‖²_H of the step with these numbers at these places."""
+        step = np.zeros(self.hessian.shape[0])
+        step[places] = numbers
+        return float(step @ (self.hessian @ step))
 
     def _refactor(self, links: tuple[ManifoldLink, ...]) -> None:
         reshaped = [link.reshape() for link in links]

@@ -24,8 +24,8 @@ class Placed(NamedTuple):
 
 
 def crosses(graph: PoseGraph, frames: Vector) -> np.ndarray:
-    """Whether the two ends of each edge are in different frames."""
-    return frames[graph.ends[:, 0]] != frames[graph.ends[:, 1]]
+    """Whether the two ends of each edge are in different frames. Their numbers are whole."""
+    return np.abs(frames[graph.ends[:, 0]] - frames[graph.ends[:, 1]]) > 0.5
 
 
 def lowest(own: Placed, offers: Sequence[tuple[Rows, Placed]]) -> Placed:

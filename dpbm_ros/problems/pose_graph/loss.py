@@ -14,6 +14,8 @@ from dpbm_ros.core.variables import Variables
 from dpbm_ros.problems.pose_graph import cost, frames, robust
 from dpbm_ros.problems.pose_graph.condense import condense
 from dpbm_ros.problems.pose_graph.frames import Placed
+from dpbm_ros.problems.pose_graph.graph import union
+from dpbm_ros.problems.pose_graph.optimum import best_known
 from dpbm_ros.problems.pose_graph.shares import Share
 
 ORIGIN = "/origin"  # no pose has this name: ids are numbers, and tf's frames start with no slash
@@ -50,7 +52,7 @@ class PoseGraphLoss:
         self.dimension, self.size = len(graph.names) * (self.group.width + 1), 0
         self.freedom = self.group.freedom
         self.stages = 0 if threshold is None else len(robust.STAGES)
-        self._scale = robots
+        self._scale = self.fleet_size = robots
         self._weights: Vector | None = None  # None: not a surrogate
 
     @property
@@ -64,14 +66,15 @@ class PoseGraphLoss:
         return np.c_[self.group.identity(len(names)), numbers].ravel()
 
     def value(self, x: Vector) -> float:
-        """f(x). An edge between two frames adds nothing."""
+        """f(x). An edge between two frames adds nothing, unless it counts as rejected."""
         placed = self.placed(x)
         costs = cost.edge_costs(self.graph, placed.poses)
         if self._weights is not None:
             return float(self._weights @ costs)
+        costs[frames.crosses(self.graph, placed.frames)] = self.threshold or 0.0
         if self.threshold is not None:
             costs[robust.rejected(self.graph, costs, self.threshold)] = self.threshold
-        return self._scale * float(costs[~frames.crosses(self.graph, placed.frames)].sum())
+        return self._scale * float(costs.sum())
 
     def evaluate(self, x: Vector) -> tuple[float, Vector]:
         """f(x), and its gradient."""
@@ -124,7 +127,11 @@ class PoseGraphLoss:
             weights = np.maximum(self._weights_at(x, 0), LEAST_WEIGHT)
             weights = np.where(frames.crosses(self.graph, own.frames), joining, weights)
             best = frames.merged(self.graph, own, best, weights)
-        rows = np.c_[best.poses, np.floor(best.frames)]
+        return np.c_[best.poses, np.floor(best.frames)].ravel()
+
+    def with_gauge(self, x: Vector) -> Vector:
+        """On the first robot, x with its first pose as the newest copy of the origin."""
+        rows = x.reshape(-1, self.group.width + 1).copy()
         if self.robot == 0 and len(rows) > 1:
             rows[0] = [*rows[1, :-1], rows[0, -1] - 1]
         return rows.ravel()
@@ -137,6 +144,17 @@ class PoseGraphLoss:
     def resolution(self, x: Vector) -> float:
         """The length of a step that rounding hides."""
         return ULPS * float(np.spacing(max(np.abs(self.placed(x).poses).max(), 1.0)))
+
+    def optimum(
+        self, losses: Sequence["PoseGraphLoss"], guess: Vector | None
+    ) -> tuple[Vector, float] | None:
+        """x* and F* of a fleet with these losses, on all their variables, as is the guess."""
+        graph = union([loss.graph for loss in losses])
+        if guess is None:
+            if self.threshold is not None:  # which edges count is the fleet's choice
+                return None
+            guess = np.c_[self.group.identity(len(graph.names)), np.ones(len(graph.names))]
+        return best_known(graph, self.placed(guess), self.threshold)
 
     def batch(self, rows: Rows) -> "PoseGraphLoss":
         """It has no samples to draw from."""

@@ -6,16 +6,16 @@ from typing import ClassVar
 
 import numpy as np
 
-from dpbm_ros.core.contracts import Loss, Vector
+from dpbm_ros.core.contracts import Loss
 from dpbm_ros.errors import InputError
 from dpbm_ros.notices import listed
 from dpbm_ros.problems.columns import Columns
 from dpbm_ros.problems.data import Shard
 from dpbm_ros.problems.picture import Picture
-from dpbm_ros.problems.pose_graph import cost, robust, solve
+from dpbm_ros.problems.pose_graph import robust, solve
 from dpbm_ros.problems.pose_graph.atlas import Atlas, paths_picture, paths_without_data
 from dpbm_ros.problems.pose_graph.g2o import MAX_EDGES
-from dpbm_ros.problems.pose_graph.graph import PoseGraph, union
+from dpbm_ros.problems.pose_graph.graph import union
 from dpbm_ros.problems.pose_graph.loading import load_graph
 from dpbm_ros.problems.pose_graph.loss import ORIGIN, PoseGraphLoss
 from dpbm_ros.problems.pose_graph.outputs import outputs_of
@@ -32,8 +32,8 @@ class PoseGraphs(BuiltIn):
     """Its variables are poses. A shard has a row for each edge."""
 
     options = ("robust", "threshold", "dimensions")
+    sums_rows = True
     live_topic = "measurements"
-    solves_itself = True
     fixed: ClassVar[Mapping[str, object]] = {
         "algorithm.method": "dpbm_exact",
         "algorithm.alpha": "auto",
@@ -115,7 +115,7 @@ class PoseGraphs(BuiltIn):
         return outputs_of(atlas, shares, held, self.threshold(atlas.group))
 
     def notes(self, shards: Shards) -> list[str]:
-        graph = _whole(shards)
+        graph = union([from_shard(shard).graph for shard in shards.values()])
         firsts = [graph.names[k] for k in np.flatnonzero(solve.roots(graph))]
         if len(firsts) < 2:
             return []
@@ -124,33 +124,3 @@ class PoseGraphs(BuiltIn):
             f"{len(firsts)} parts that hold the poses {listed(firsts)}, so each is optimized in a "
             "frame of its own."
         ]
-
-    def own_optimum(self, shards: Shards, values: Values) -> tuple[Values, float] | None:
-        """From the chordal start, or the fleet's answer if that leads lower.
-
-        Where edges may be rejected, it is the optimum of those that the fleet kept.
-        """
-        graph, atlas = _whole(shards), Atlas.of(values)
-        if not atlas.poses.keys() >= set(graph.names):
-            return None
-        poses, rest = atlas.rows(graph.names), 0.0
-        graph = graph.with_edges(atlas.is_within_frame(graph))
-        if (threshold := self.threshold(graph.group)) is not None:
-            rejected = robust.rejected(graph, cost.edge_costs(graph, poses), threshold)
-            graph, rest = graph.with_edges(~rejected), threshold * rejected.sum()
-        weights = np.ones(len(graph.ends))
-        starts = poses, solve.chordal(graph, poses, solve.roots(graph), weights)
-        ends = [solve.refine(graph, start, weights) for start in starts]
-        found = [(cost.edge_costs(graph, end).sum(), end) for end, is_sure in ends if is_sure]
-        if not found:
-            return None
-        value, best = min(found, key=lambda end: end[0])
-        rows = zip(graph.names, best, strict=True)
-        optimum: dict[str, Vector] = {
-            name: np.append(pose, values[name][-1]) for name, pose in rows
-        }
-        return {**optimum, ORIGIN: np.append(graph.group.identity(), 0.0)}, float(value + rest)
-
-
-def _whole(shards: Shards) -> PoseGraph:
-    return union([from_shard(shard).graph for shard in shards.values()])
