@@ -123,7 +123,7 @@ def metric_form(settings: AlgorithmSettings, loss: Loss) -> Form | None:
     """The metric that a robot with this loss starts with. It keeps it if its neighbours agree."""
     if settings.metric != "auto":
         return None if settings.metric == "none" else settings.metric
-    return paying_form(loss, start_of(loss))
+    return None if hasattr(loss, "variables") else paying_form(loss, start_of(loss))
 
 
 def _named_form(settings: AlgorithmSettings, loss: Loss) -> Form | None:
