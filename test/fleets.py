@@ -31,6 +31,14 @@ class Regression:
         self.path = folder / "fleet.yaml"
         self.path.write_text(yaml.safe_dump(settings))
 
+    def on_paths(self, *paths, distance=1.0):
+        """Write rows of time, x and y for each robot, and return the override that uses them."""
+        for name, rows in zip(self.names, paths, strict=True):
+            file = self.path.with_name(f"{name}_path.csv")
+            np.savetxt(file, rows, "%.15g", ",", header="time,x,y", comments="")
+        pattern = self.path.with_name("{robot}_path.csv")
+        return f'network.radio={{range: {distance}, paths: "{pattern}"}}'
+
     def config(self, *overrides):
         return load_config(self.path, overrides)
 

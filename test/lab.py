@@ -29,6 +29,14 @@ def outcome(folder):
     return result, np.array([robot["x"] for robot in result["robots"].values()])
 
 
+def assert_no_agreement_before(seconds, folder):
+    """The robots of a local fleet first agreed this long after its start, or later."""
+    metrics = np.genfromtxt(folder / "metrics.csv", delimiter=",", names=True)
+    agreed = metrics[(metrics["updates"] > 1) & (metrics["consensus_error"] < 1e-2)]
+    assert agreed["time"][0] - metrics["time"][0] >= seconds
+    assert "came within radio range" in (folder / "report.html").read_text()
+
+
 class Process:
     """A command in a process group of its own, with its output in a file."""
 

@@ -22,6 +22,7 @@ from dpbm_ros.config.file import load_config, to_yaml
 from dpbm_ros.errors import InputError
 from dpbm_ros.monitor.result import Result, RobotResult
 from dpbm_ros.protocol.messages import Metrics
+from dpbm_ros.sim.contacts import Contacts
 
 FORMAT = 1
 _OUTPUTS = ("result.json", "answer.csv", "metrics.csv", "fleet.yaml", "report.html", "bag")
@@ -48,7 +49,9 @@ def claim_folder(out: Path | None, name: str, outputs: Sequence[str] = _OUTPUTS)
     return folder
 
 
-def save_result(result: Result, folder: Path, notes: Sequence[str] = ()) -> None:
+def save_result(
+    result: Result, folder: Path, notes: Sequence[str] = (), contacts: Contacts | None = None
+) -> None:
     """Write a run's files, the figures first. `notes` are caveats about where it came from."""
     notes = [*notes, *result.notes]
     write_json(folder / "result.json", _document(result, notes))
@@ -66,7 +69,7 @@ def save_result(result: Result, folder: Path, notes: Sequence[str] = ()) -> None
             "No report.html was written (%s). It needs: pip install matplotlib jinja2", error
         )
         return
-    write_text(folder / "report.html", render_report(result, notes))
+    write_text(folder / "report.html", render_report(result, notes, contacts))
 
 
 def write_json(path: Path, document: Mapping[str, Any]) -> None:

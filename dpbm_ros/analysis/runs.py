@@ -95,4 +95,4 @@ class Run:
     def save(self, result: Result) -> None:
         """Write the result, if a folder was claimed."""
         if self.folder:
-            save_result(result, self.folder, self.notes)
+            save_result(result, self.folder, self.notes, self.contacts)

@@ -38,6 +38,11 @@ class Contacts:
         changes = self.changes.get((one, other), self.changes.get((other, one)))
         return changes is None or bisect_right(changes, now) % 2 == 1
 
+    def spans(self, pair: Pair, end: float) -> list[tuple[float, float]]:
+        """The start and the end of each of a pair's contacts, between 0 and `end`."""
+        times = np.clip(self.changes[pair], 0.0, end).reshape(-1, 2).tolist()
+        return [(start, stop) for start, stop in times if start < stop]
+
     @property
     def last_change(self) -> float:
         """The time from which the same pairs stay in range."""

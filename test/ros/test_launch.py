@@ -8,7 +8,7 @@ import time
 
 import pytest
 from fleets import Regression, distance
-from lab import is_gone, outcome, wait_for
+from lab import assert_no_agreement_before, is_gone, outcome, wait_for
 from support import ROOT
 
 from dpbm_ros.ros.local.middleware import INDEX
@@ -76,6 +76,14 @@ def test_a_fleet_runs_to_its_verdict_and_its_bag_plays_back(lab, peer, tmp_path)
     peer.wait_for(lambda: not process.running, "the end of the bag")
     assert (process.finish(), "converged:" in process.output) == (0, True)
     assert errors[-1].data == result["consensus_error"]
+
+
+def test_robots_hear_each_other_only_in_radio_range(lab, tmp_path):
+    fleet = Regression(tmp_path, robots=2, run={"rate_hz": 50, "neighbour_timeout": None})
+    radio = fleet.on_paths([(0, 0, 0)], [(0, 5, 0), (5, 0, 0)])
+    assert launch(lab, "fleet", config=fleet.path, out="out", set=f"'{radio}'").finish() == 0
+    assert distance(outcome(tmp_path / "out")[1], fleet.optimum()) < 1e-5
+    assert_no_agreement_before(4.0, tmp_path / "out")
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])

@@ -13,9 +13,12 @@ from dpbm_ros.analysis.answers import answer_rows, budget_rows, count_rows, desc
 from dpbm_ros.analysis.findings import describe, findings
 from dpbm_ros.analysis.report import diagrams
 from dpbm_ros.analysis.report.charts import draw_charts
+from dpbm_ros.analysis.report.contacts import draw_contacts
 from dpbm_ros.analysis.report.picture import draw_picture
 from dpbm_ros.config.flat import flatten
+from dpbm_ros.monitor.history import Summary
 from dpbm_ros.monitor.result import Result
+from dpbm_ros.sim.contacts import Contacts
 
 MOST_ROWS = 300  # of the answer
 HEADLINES = {
@@ -28,7 +31,9 @@ HEADLINES = {
 }
 
 
-def render_report(result: Result, notes: Sequence[str] = ()) -> str:
+def render_report(
+    result: Result, notes: Sequence[str] = (), contacts: Contacts | None = None
+) -> str:
     """The page. All text is escaped, and only the charts' own SVG is let through."""
     summary, names = result.history.summary(), result.history.robots
     pages = jinja2.Environment(
@@ -60,8 +65,16 @@ def render_report(result: Result, notes: Sequence[str] = ()) -> str:
         charts=draw_charts(result),
         graph=diagrams.draw_graph(summary, len(names)) if summary.links else None,
         timeline=diagrams.draw_timeline(summary, len(names)) if summary.robots else None,
+        contacts=draw_contacts(contacts, _duration(result, summary)) if contacts else None,
         settings={name: "\n".join(_lines(section)) for name, section in sections.items()},
     )
+
+
+def _duration(result: Result, summary: Summary) -> float:
+    """Seconds from the first measurement, with which a local fleet's paths start."""
+    times = [row.time for row in result.metrics]
+    times += [past.spans[-1].end for past in summary.robots.values()]
+    return max(times) - times[0] if times else 0.0
 
 
 def _subtitle(sections: Mapping[str, Any], robots: int) -> list[str]:
