@@ -12,6 +12,7 @@ BENCHMARKS = {  # a module of this package, and what it measures
     "scaling": "ten times the rows, features or robots, and a fleet of 1000",
     "bags": "the analysis of a million messages beside bare iteration",
     "nodes": "an agent over ROS beside a bare rclpy node, and its memory over a long run",
+    "rediscovery": "how long DDS takes to hear a peer that comes back into range",
 }
 
 

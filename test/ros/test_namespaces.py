@@ -1,12 +1,9 @@
-"""Robots on hosts with bad Wi-Fi, made of network namespaces.
-
-The hosts hang on a bridge in a namespace of its own, so no packet has a route out.
-"""
+"""Robots on hosts with bad Wi-Fi, made of network namespaces that have no route out."""
 
 import os
-import shutil
-import subprocess
 import sys
+import time
+from itertools import cycle
 
 import numpy as np
 import pytest
@@ -14,6 +11,8 @@ from fleets import Regression, best_map, distance
 from lab import DPBM, bound_sockets, outcome, wait_for
 from support import ROOT, public_data
 
+from benchmarks.harness import SkippedError
+from benchmarks.hosts import default_discovery, ip, network_of
 from dpbm_ros.agent.checkpoint import read_checkpoint
 
 pytestmark = pytest.mark.ros
@@ -52,80 +51,34 @@ signal.pause()
 OWN_DATA = 'exec 3<"$0" && mount -t tmpfs none data && cat <&3 >"$0" && exec "$@"'
 
 
-def ip(*words, **options):
-    done = subprocess.run(["ip", *words], check=True, capture_output=True, text=True, **options)
-    return done.stdout
-
-
-class Network:
-    def __init__(self, hosts):
-        self.spaces = {host: f"dpbm{os.getpid()}-{host}" for host in ["switch", *hosts]}
-        self.addresses = {host: f"10.77.0.{number}" for number, host in enumerate(hosts, 1)}
-
-    def build(self):
-        switch = self.spaces["switch"]
-        ip("-n", switch, "link", "add", "air", "up", "type", "bridge", "mcast_snooping", "0")
-        for host, address in self.addresses.items():
-            space = self.spaces[host]
-            ip("netns", "add", space)
-            ip("-n", switch, "link", "add", host, "type", "veth", "peer", "eth0", "netns", space)
-            ip("-n", switch, "link", "set", host, "master", "air", "up")
-            ip("-n", space, "address", "add", f"{address}/24", "dev", "eth0")
-            for device in ("eth0", "lo"):
-                ip("-n", space, "link", "set", device, "up")
-
-    def on(self, host):
-        """What runs a command on this host."""
-        return "ip", "netns", "exec", self.spaces[host]
-
-    def nft(self, host, *words, **options):
-        return ip("netns", "exec", self.spaces[host], "nft", *words, **options)
-
-    def split(self, some, others):
-        for here, there in ((some, others), (others, some)):
-            for host in here:
-                senders = ", ".join(self.addresses[other] for other in there)
-                self.nft(host, f"add rule ip wifi faults ip saddr {{ {senders} }} drop")
-
-    def heal(self):
-        for host in self.addresses:
-            self.nft(host, "flush chain ip wifi faults")
-
-
 @pytest.fixture
 def network(request):
-    if os.geteuid() or not (shutil.which("ip") and shutil.which("nft")):
-        pytest.skip("needs root, iproute2 and nftables")
-    network = Network(request.param)
     try:
-        ip("netns", "add", network.spaces["switch"])
-    except subprocess.CalledProcessError as error:
-        pytest.skip(f"cannot make a network namespace: {error.stderr}")
-    try:
-        network.build()
-        yield network
-    finally:
-        for space in network.spaces.values():
-            subprocess.run(["ip", "netns", "delete", space], capture_output=True)
+        with network_of(request.param) as network:
+            yield network
+    except SkippedError as reason:
+        pytest.skip(str(reason))
 
 
-def default_discovery():
-    """The environment without the loopback profile. Only for processes in a namespace."""
-    plain = {k: v for k, v in os.environ.items() if not k.endswith("_DEFAULT_PROFILES_FILE")}
-    return plain | {"ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET"}
+def split(network, some, others):
+    for here, there in ((some, others), (others, some)):
+        for host in here:
+            senders = ", ".join(network.addresses[other] for other in there)
+            network.nft(host, f"add rule ip wifi faults ip saddr {{ {senders} }} drop")
+
+
+def heal(network):
+    for host in network.addresses:
+        network.nft(host, "flush chain ip wifi faults")
 
 
 @pytest.mark.skipif(os.environ.get("ROS_DISTRO") == "humble", reason="needs ROS_STATIC_PEERS")
 @pytest.mark.parametrize("network", [["robot_0", "robot_1"]], indirect=True, ids=["2 hosts"])
 def test_static_peers_find_robots_that_run_four_other_nodes(network, lab, tmp_path):
     fleet = Regression(tmp_path, robots=2, run={"rate_hz": 100, "checkpoint": "state"})
-    plain = default_discovery() | {"FASTDDS_BUILTIN_TRANSPORTS": "UDPv4"}
-    profile = str(ROOT / "config" / "static_peers.xml")
-    peers = default_discovery() | {
-        "ROS_STATIC_PEERS": ";".join(network.addresses.values()),
-        "FASTRTPS_DEFAULT_PROFILES_FILE": profile,
-        "FASTDDS_DEFAULT_PROFILES_FILE": profile,
-    }
+    plain, peers = default_discovery(), default_discovery(ROOT / "config" / "static_peers.xml")
+    peers["ROS_STATIC_PEERS"] = ";".join(network.addresses.values())
+    del peers["FASTDDS_BUILTIN_TRANSPORTS"]  # the profile has its own
     for host, address in network.addresses.items():
         network.nft(host, "-f", "-", input=NO_MULTICAST % address)
         lab.spawn(*network.on(host), sys.executable, "-c", DRIVERS, env=plain)
@@ -156,8 +109,7 @@ def test_a_fleet_survives_loss_a_crash_and_a_partition(network, lab, tmp_path):
     (tmp_path / "data" / "monitor.csv").touch()
     for host in network.addresses:
         network.nft(host, "-f", "-", input=LOSSY)
-    # No shared memory, which would slip past the loss.
-    plain = default_discovery() | {"FASTDDS_BUILTIN_TRANSPORTS": "UDPv4"}
+    plain = default_discovery()
 
     def start(host, *command):
         inside = (*network.on(host), "sh", "-c", OWN_DATA, f"data/{host}.csv")
@@ -190,12 +142,12 @@ def test_a_fleet_survives_loss_a_crash_and_a_partition(network, lab, tmp_path):
     start("robot_3", "agent", "--robot", "robot_3")
     reach_their_optimum(ROBOTS)
 
-    network.split(ROBOTS[:2], ROBOTS[2:])
+    split(network, ROBOTS[:2], ROBOTS[2:])
     reach_their_optimum(ROBOTS[:2])
     reach_their_optimum(ROBOTS[2:])
     monitor.wait_to_say("split into [robot_1 and robot_2] and [robot_3, robot_4 and robot_5]")
     verdicts = monitor.output.count("converged for now")
-    network.heal()
+    heal(network)
     reach_their_optimum(ROBOTS)
 
     monitor.wait_to_say("converged for now", times=verdicts + 1)
@@ -203,3 +155,36 @@ def test_a_fleet_survives_loss_a_crash_and_a_partition(network, lab, tmp_path):
     _, final = outcome(tmp_path / "out")
     assert np.linalg.norm(final.reshape(5, -1, 2) - whole, axis=2).max() < 1e-3
     assert "counter packets 0 " not in network.nft("robot_1", "list ruleset")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("network", [["west", "east", "ferry"]], indirect=True, ids=["3 hosts"])
+def test_one_robot_joins_two_groups_that_never_hear_each_other(network, lab, tmp_path):
+    """The ring's link from robot_1 to robot_2 exists only in what robot_4 carries."""
+    run = {"rate_hz": 30, "neighbour_timeout": None, "checkpoint": "state"}
+    fleet = Regression(tmp_path, robots=5, fleet={"topology": "ring", "relay": True}, run=run)
+    assert (
+        min(distance(fleet.optimum(*part, 4), fleet.optimum()) for part in [(0, 1), (2, 3)]) > 0.1
+    )
+    groups = {"west": fleet.names[:2], "east": fleet.names[2:4], "ferry": fleet.names[4:]}
+    profile = default_discovery(ROOT / "config" / "roaming.xml")
+    for host, robots in groups.items():
+        network.move(host, host)
+        lab.spawn(*network.on(host), *DPBM, "agent", fleet.path, "--robot", *robots, env=profile)
+
+    def has_the_optimum():
+        files = list((tmp_path / "state").glob("*.npz"))
+        iterates = [read_checkpoint(file).iterate.x for file in files]
+        return len(files) == 5 and distance(iterates, fleet.optimum()) < 1e-3
+
+    cells = cycle(["west", "east"])
+
+    def visit():
+        network.move("ferry", next(cells))
+        time.sleep(1.5)
+
+    wait_for(has_the_optimum, "the optimum of all", visit)
+    assert [agent.stop() for agent in lab.processes] == [0, 0, 0]
+    for host, other in [("west", "east"), ("east", "west")]:
+        known = ip("-n", network.spaces[host], "neighbour")
+        assert network.addresses["ferry"] in known and network.addresses[other] not in known
