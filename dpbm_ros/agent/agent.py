@@ -146,6 +146,8 @@ class Agent:
 
     def answer(self, probe: Probe) -> Cost | None:
         """This robot's f + h at the monitor's x."""
+        if self._exchange.fault:  # it is no member, and may have a member's name
+            return None
         if not (self._codec.is_ours(probe.fingerprint) and fits(probe, self._method.shared)):
             self.refuse("the monitor", "from another problem or graph")
             return None

@@ -27,7 +27,7 @@ Arguments = Mapping[str, str]
 
 MEANINGS = {
     "config": "The fleet file.",
-    "robot": "This robot's name in the fleet file.",
+    "robot": "This robot's name: one in the fleet file, or any if the fleet is open.",
     "bag": "A bag's folder or file.",
     "speed": "2 plays twice as fast.",
     "set": "Settings to change, as in set:='run.rate_hz=10 run.seed=3'.",

@@ -15,6 +15,8 @@ from dpbm_ros.config.settings import Config
 from dpbm_ros.monitor.monitor import Monitor
 from dpbm_ros.monitor.result import Result
 from dpbm_ros.protocol.messages import Iterate, Status
+from dpbm_ros.protocol.names import is_robot_name
+from dpbm_ros.protocol.wire import ROBOT_TOPICS
 from dpbm_ros.ros import qos
 from dpbm_ros.ros.conversion import ros_type
 from dpbm_ros.ros.monitor_node import MonitorNode
@@ -36,7 +38,7 @@ class PlayerNode(FleetNode):
         kinds = {Iterate: qos.for_sending(0, recorded=True), Status: qos.LATCHED}
         self._outputs = {
             topic_of(kind, robot): advertise(self, ros_type(kind), topic_of(kind, robot), profile)
-            for robot in config.fleet.robots
+            for robot in _robots_of(config, bag)
             for kind, profile in kinds.items()
         }
         self._outputs["objective"] = advertise(self, Float64, "objective", qos.PLAIN)
@@ -58,6 +60,16 @@ class PlayerNode(FleetNode):
                 output.publish(bytes(cdr))
         yield
         self.finished = True
+
+
+def _robots_of(config: Config, bag: Path) -> set[str]:
+    """With those that joined, whose topics the monitor has to find before they are played."""
+    robots = set(config.fleet.robots)
+    if config.fleet.open:
+        topics = {topic for topic, *_ in read_raw(bag)}
+        ends = [f"/{topic}".split("/")[-2:] for topic in topics]
+        robots.update(robot for robot, name in ends if name == ROBOT_TOPICS[Iterate])
+    return set(filter(is_robot_name, robots))
 
 
 def play_bag(

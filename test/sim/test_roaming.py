@@ -14,7 +14,7 @@ from dpbm_ros.config.costs import load_costs
 from dpbm_ros.config.graph import Graph
 from dpbm_ros.errors import InputError
 from dpbm_ros.protocol.envelopes import Envelope, LinkIterate
-from dpbm_ros.protocol.messages import Origin, State
+from dpbm_ros.protocol.messages import Origin, Probe, State
 from dpbm_ros.sim.simulation import Simulation
 
 KEEP, RELAY, OPEN = "run.neighbour_timeout=null", "fleet.relay=true", "fleet.open=true"
@@ -201,6 +201,8 @@ def test_the_second_robot_of_one_name_is_named_and_stops(fleet):
                         other.receive(sender.name, message, now - born)
     *members, _ = started
     assert twin.failure == "another robot already runs under the name robot_1"
+    probe = Probe(twin.message().header.fingerprint, 1, twin.x)
+    assert members[1].answer(probe) and not twin.answer(probe)
     assert "a second robot runs under the name robot_1" in said(members[1])
     assert {agent.state for agent in members} == {State.SETTLED}
     assert distance([agent.x for agent in members], fleet.optimum(0, 1, 2)) < 1e-4
