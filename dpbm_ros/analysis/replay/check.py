@@ -49,7 +49,8 @@ def check(replay: Replay, tolerance: float = TOLERANCE) -> Check:
                 break
     members = [replay.roster.names[robot] for robot in replay.roster.expected]
     unheard = [name for name in members if name not in replay.run.senders.values()]
-    checker.outcome.gaps[:0] = [f"{name}: the bag has none of its messages" for name in unheard]
+    gaps = [f"{name}: the bag has none of its messages" for name in unheard]
+    checker.outcome.gaps = list(dict.fromkeys(gaps + checker.outcome.gaps))
     return checker.outcome
 
 
