@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from dpbm_ros.analysis.forecast import forecast
 from dpbm_ros.config.methods import METHODS
 from dpbm_ros.config.settings import Config
 from dpbm_ros.core.contracts import Vector
 from dpbm_ros.monitor.result import Result
 from dpbm_ros.problems.catalog import problem_of
 from dpbm_ros.problems.problem import Obstacle, Shards
-from dpbm_ros.protocol.messages import Metrics, State, VerdictStatus
+from dpbm_ros.protocol.messages import State, VerdictStatus
 
 GO_FURTHER = ("Raise run.max_updates", "Raise run.timeout")  # how the monitor's advice begins
 LEAST_UPDATES = 100  # a shorter run's curves show only how it started
@@ -49,40 +50,25 @@ def _is_down_to_the_problem(result: Result, config: Config) -> bool:
 
 def _on_going_further(result: Result, config: Config, shards: Shards) -> str:
     made = result.metrics[-1].updates if result.metrics else 0
-    needed = _updates_needed(result, config.run.tolerance)
-    if needed > NEARLY_THERE * made and (cause := _bad_units(config, shards)):
+    ahead = forecast(result, config.run.tolerance, METHODS[config.algorithm.method].exact)
+    needed = ahead.updates
+    # Bad units hide slow directions from F, whose fall then promises an end that does not come.
+    is_nearly_there = ahead.is_near and needed <= NEARLY_THERE * made
+    if not is_nearly_there and (cause := _bad_units(config, shards)):
         return cause
     if made < LEAST_UPDATES or not config.run.tolerance:
         return result.advice
     if needed <= WORTH_WAITING * made:
         return f"{result.advice} At its present rate it needs about {_rough(needed)} updates."
-    pace = "it has stopped improving"
     if math.isfinite(needed):
-        pace = f"at its present rate it needs about {_rough(needed)}"
-    return f"More updates would hardly help: {pace}. {_remedy(result, config)}"
-
-
-def _updates_needed(result: Result, tolerance: float) -> float:
-    """In all, if the residual or the gap goes on falling as in the second half of the run."""
-    if not (result.metrics and tolerance):
-        return math.inf
-    curves = Metrics(*np.array(result.metrics).T)
-    updates = np.asarray(curves.updates)
-    errors = [np.asarray(curves.residual)]
-    if result.reference and (best := result.reference.objective):
-        errors.append(np.abs(np.asarray(curves.objective) / best - 1))
-    forecasts = [_crossing(updates, np.log(error / tolerance)) for error in errors]
-    return forecasts[0] if math.isfinite(forecasts[0]) else min(forecasts)
-
-
-def _crossing(updates: Vector, heights: Vector) -> float:
-    """Where a line through the later half of a curve reaches 0, if it falls and has yet to."""
-    late = (updates >= updates[-1] / 2) & np.isfinite(heights)
-    updates, heights = updates[late], heights[late]
-    if len(set(updates)) < 2 or heights[-1] <= 0:
-        return math.inf
-    slope = np.polyfit(updates, heights, 1)[0]
-    return float(updates[-1] - heights[-1] / slope) if slope < -1e-12 else math.inf
+        pace = f"More updates would hardly help: at this rate it needs about {_rough(needed)}."
+    elif ahead.is_falling:
+        pace = "F is still falling, with no end in sight."
+    elif ahead.has_risen:
+        pace = "F is above where it began and still rising, so the run may be diverging."
+    else:
+        pace = "More updates would hardly help: it has stopped improving."
+    return f"{pace} {_remedy(result, config)}"
 
 
 def _remedy(result: Result, config: Config) -> str:
@@ -95,7 +81,7 @@ def _remedy(result: Result, config: Config) -> str:
         return "Batches give the error a floor: raise algorithm.batch_size."
     if not (recipe.exact and recipe.bundle):
         return "Try algorithm.method: dpbm_exact, which follows the problem's curvature."
-    if _is_isotropic(config):
+    if config.algorithm.metric != "auto":
         return "Leave algorithm.alpha, step_size and metric at their defaults."
     return "Check that the problem has a minimum and a smooth loss, or loosen run.tolerance."
 
