@@ -79,6 +79,8 @@ def _remedy(result: Result, config: Config) -> str:
             return "A central solve finds every robot within the tolerance already."
     if config.algorithm.batch_size:
         return "Batches give the error a floor: raise algorithm.batch_size."
+    if recipe.bundle and config.algorithm.step_size != "backtracking":
+        return "A fixed step may be too long or too short: set algorithm.step_size: backtracking."
     if not (recipe.exact and recipe.bundle):
         return "Try algorithm.method: dpbm_exact, which follows the problem's curvature."
     if config.algorithm.metric != "auto":

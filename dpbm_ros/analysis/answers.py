@@ -21,7 +21,9 @@ NO_UNITS = (
     "The robots did not announce how their data are scaled, so there is no answer in the "
     "file's units. x in result.json is in scaled units."
 )
-DIGITS = 10  # shown of a value: a millimetre of a UTM coordinate, a second of a Unix time
+DIGITS = 10  # shown of a value
+# A large value gets more, so that a Unix time keeps its fraction, as far as a double has them.
+DECIMALS, MOST_DIGITS = 4, 15
 MEASURES = {  # of the fit: the words for each, and its format
     "rms_error": ("RMS error", "{:.4g}"),
     "median_error": ("median error", "{:.4g}"),
@@ -42,7 +44,8 @@ class AnswerRow(NamedTuple):
     @property
     def shown(self) -> str:
         """The value, for people."""
-        return f"{self.value:.{DIGITS}g}"
+        digits = len(f"{abs(self.value):.0f}") + DECIMALS
+        return f"{self.value:.{digits if DIGITS < digits <= MOST_DIGITS else DIGITS}g}"
 
     @property
     def disagreement(self) -> str:

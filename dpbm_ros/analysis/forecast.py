@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dpbm_ros.core.contracts import Vector
+from dpbm_ros.core.contracts import Matrix, Vector
 from dpbm_ros.core.newton import F_MARGIN
 from dpbm_ros.monitor.result import Result
 from dpbm_ros.protocol.messages import Metrics
@@ -32,13 +32,11 @@ def forecast(result: Result, tolerance: float, is_exact: bool) -> Forecast:
     first, made = result.metrics[0], result.metrics[-1].updates
     late = Metrics(*np.array([own for own in result.metrics if own.updates >= made / 2]).T)
     updates, residual, values = map(np.asarray, (late.updates, late.residual, late.objective))
-    is_known = np.isfinite(values)
-    levels = np.full(BLOCKS, np.nan)
-    if is_known.sum() >= BLOCKS:
-        levels = np.array([np.median(part) for part in np.array_split(values[is_known], BLOCKS)])
-    falls = -np.diff(levels)
-    is_falling, is_near = falls.min() > LEAST_FALL * abs(levels[-1]), residual[-1] < 1
-    has_risen = falls.max() < 0 and levels[-1] > first.objective
+    lows, levels, highs = _quartiles(values[np.isfinite(values)])
+    falls, is_near = -np.diff(levels), residual[-1] < 1
+    # A trend has to be clear of the scatter of an oscillation.
+    is_falling = falls.min() > LEAST_FALL * abs(levels[-1]) and highs[-1] < lows[0]
+    has_risen = falls.max() < 0 and lows[-1] > max(highs[0], first.objective)
     needed, aim = math.inf, tolerance / F_MARGIN**2  # the relative gap at which robots stop
     if is_near:
         needed = _crossing(updates[residual < 1], residual[residual < 1] / tolerance)
@@ -48,6 +46,13 @@ def forecast(result: Result, tolerance: float, is_exact: bool) -> Forecast:
         gap = falls[1] * ratio / (1 - ratio) / abs(levels[-1])  # the rest of a geometric series
         needed = _crossing(made * np.array([1 - 0.5 / BLOCKS, 1]), gap / aim / np.array([ratio, 1]))
     return Forecast(needed, bool(is_near), bool(is_falling), bool(has_risen))
+
+
+def _quartiles(values: Vector) -> Matrix:
+    """A column for each block, or NaN if there are too few values."""
+    if len(values) < BLOCKS:
+        return np.full((3, BLOCKS), np.nan)
+    return np.array([np.percentile(own, [25, 50, 75]) for own in np.array_split(values, BLOCKS)]).T
 
 
 def _crossing(updates: Vector, errors: Vector) -> float:

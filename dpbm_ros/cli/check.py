@@ -20,7 +20,7 @@ from dpbm_ros.config.costs import (
 )
 from dpbm_ros.config.graph import Graph
 from dpbm_ros.config.methods import METHODS, metric_form
-from dpbm_ros.config.settings import Config
+from dpbm_ros.config.settings import AlgorithmSettings, Config
 from dpbm_ros.config.sharing import graph_for
 from dpbm_ros.core.variables import RESERVED, Variables, variables_of
 from dpbm_ros.errors import InputError
@@ -62,23 +62,11 @@ def main(arguments: Namespace) -> int:
 
 
 def _description(config: Config, shards: Shards, robots: Costs) -> dict[str, str]:
-    costs, problem, algorithm, run = (
-        [*robots.values()],
-        config.problem,
-        config.algorithm,
-        config.run,
-    )
+    costs, problem, run = [*robots.values()], config.problem, config.run
     holdings = {robot: variables_of(cost.loss) for robot, cost in robots.items()}
     is_whole = len(robots) == len(config.fleet.robots)
     graph = graph_for(config, holdings) if is_whole else Graph.of(config)
     degrees = [len(graph.neighbours(i)) for i in range(len(graph.names))]
-    method = f"{algorithm.method}, alpha {algorithm.alpha}"
-    if costs[0].is_named:
-        method += f", metric {algorithm.metric}"
-    elif form := metric_form(algorithm, costs[0].loss):
-        method += f", {form} metric" + " (chosen by auto)" * (algorithm.metric == "auto")
-    elif METHODS[algorithm.method].bundle:
-        method += f", {algorithm.model} with {algorithm.cuts} cuts, step {algorithm.step_size}"
     sizes = [len(own.labels) for own in shards.values()] or [cost.loss.size for cost in costs]
     checked = "" if problem.loss in LOSSES else "; gradient and convexity checked"
     ends = {"tolerance": run.tolerance, "max_updates": run.max_updates, "timeout": run.timeout}
@@ -90,11 +78,27 @@ def _description(config: Config, shards: Shards, robots: Costs) -> dict[str, str
         "budgets": printable(listed(problem.budgets)) if problem.budgets else "",
         "samples": (f"{_span(sizes)} on each robot" if shards or any(sizes) else "the loss's own")
         + (f", and live ones up to {problem.data.window}" if problem.data.live else ""),
-        "method": method + (f", batches of {algorithm.batch_size}" if algorithm.batch_size else ""),
+        "method": _method(config.algorithm, costs),
         "run": f"{run.mode} at {run.rate_hz:g} Hz",
         "ends at": ", ".join(f"{name} {end:g}" for name, end in ends.items() if end) or "Ctrl-C",
         "traffic": "" if costs[0].is_named else _traffic(config, graph, degrees, costs[0]),
     }
+
+
+def _method(algorithm: AlgorithmSettings, costs: Sequence[LocalCost]) -> str:
+    parts = [algorithm.method, f"alpha {algorithm.alpha}"]
+    if costs[0].is_named:
+        parts.append(f"metric {algorithm.metric}")
+    else:
+        forms = {metric_form(algorithm, cost.loss) for cost in costs}
+        if algorithm.metric != "none":
+            chosen = " or ".join(sorted(form or "no" for form in forms))
+            parts.append(f"{chosen} metric" + " (chosen by auto)" * (algorithm.metric == "auto"))
+        if None in forms and METHODS[algorithm.method].bundle:
+            parts += [f"{algorithm.model} with {algorithm.cuts} cuts, step {algorithm.step_size}"]
+    if algorithm.batch_size:
+        parts.append(f"batches of {algorithm.batch_size}")
+    return ", ".join(parts)
 
 
 def _sharing(holdings: Mapping[str, Variables]) -> str:
@@ -108,7 +112,7 @@ def _traffic(config: Config, graph: Graph, degrees: Sequence[int], cost: LocalCo
     busiest = graph.names[degrees.index(max(degrees))]
     size = Agent(busiest, cost, AgentOptions.of(config, graph, busiest), boot=1).most_bytes
     rate = size * max(degrees) * config.run.rate_hz / 1000
-    return f"up to {size} bytes a message, and {rate:.1f} kB/s from one robot"
+    return f"up to {size} bytes a message, and {rate:,.1f} kB/s from one robot"
 
 
 def _span(numbers: Iterable[int]) -> str:

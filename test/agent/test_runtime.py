@@ -192,6 +192,16 @@ def test_a_sound_run_does_not_resume_from_one_that_was_diverging(fleet, periods,
     assert distance(exchange(robots, 600), fleet.optimum(*fed)) < 1e-5
 
 
+def test_a_robot_without_samples_does_not_resume_where_a_diverged_one_left_it(fleet):
+    robots = board(fleet.config(LIVE, "algorithm.step_size=30", "run.neighbour_timeout=1"))
+    robots[0].window.add_rows(fleet.rows["robot_0"].ravel())
+    assert np.abs(exchange(robots, 60)[2]).max() > 1e30
+    for robot in robots:
+        robot.save(last=True)
+    assert robots[2].agent.state == State.SETTLED
+    assert not np.any([robot.agent.x for robot in board(fleet.config(LIVE))])
+
+
 @pytest.mark.parametrize("periods", [2, 5, 300])
 @pytest.mark.parametrize("method", ["dpbm", "dpbm_exact"])
 def test_a_sound_run_is_resumed_early_or_late(fleet, method, periods):

@@ -130,9 +130,48 @@ def test_one_row_among_thousands_decides_separability_in_any_units(form):
 )
 def test_more_updates_are_advised_only_where_the_curve_gets_there(per_update, words, tmp_path):
     config = load_config(fleet_of(tmp_path, PLAIN, NOISY), {"run.max_updates": 1})
-    curve = [Metrics(k, k, k, k, 1.0, 1.0, per_update**k) for k in range(0, 501, 10)]
+    curve = [Metrics(k, k, k, k, 1.0, 1.0, min(per_update**k, 1)) for k in range(0, 501, 10)]
     advice = with_advice(replace(Run(config).simulate(), metrics=curve), config).advice
     assert words in advice and ("Raise" in advice) == (per_update == 0.99)
+
+
+@pytest.mark.parametrize(
+    ("objective", "words"),
+    [
+        (lambda k: 1 + 0.99**k, "about 2,100 updates"),  # to 1e-6 / 30², where the robots stop
+        (lambda k: 1 + 0.9999**k, "hardly help"),
+        (lambda k: 1 - k * k, "no end in sight"),
+        (lambda k: 1 + k, "may be diverging"),
+    ],
+)
+def test_the_objective_gives_the_forecast_while_the_residual_is_capped(objective, words, tmp_path):
+    config = load_config(fleet_of(tmp_path, PLAIN, NOISY), {"run.max_updates": 1})
+    curve = [Metrics(k, k, k, k, objective(k), 1.0, 1.0) for k in range(0, 501)]
+    assert words in with_advice(replace(Run(config).simulate(), metrics=curve), config).advice
+
+
+def test_a_fixed_step_that_keeps_a_run_oscillating_is_named(tmp_path):
+    settings = {"algorithm.step_size": 3, "algorithm.cuts": 1, "run.max_updates": 200}
+    result = simulate(fleet_of(tmp_path, PLAIN, NOISY), settings)
+    assert (result.status, "step_size: backtracking" in result.advice) == ("max_updates", True)
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({"algorithm.metric": "full", "problem.data.features": 10**6}, "at most 2,000 unknowns"),
+        ({"algorithm.metric": "full", "problem.data.features": 1999}, "and a full metric"),
+        ({"problem.data.features": 10**5}, "no metric (chosen by auto)"),
+        ({"problem.data.features": 3}, "full metric (chosen by auto)"),
+    ],
+)
+def test_check_names_the_metric_or_refuses_it(settings, words, tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr("dpbm_ros.problems.memory.physical_memory", lambda: 2**27)
+    fleet = fleet_of(tmp_path, PLAIN, NOISY)
+    (tmp_path / "rows.csv").write_text("1 1:2 2:1\n2 1:1 3:5\n3 2:4\n" * 4)
+    sets = [f"--set={key}={value}" for key, value in (EXACT | settings).items()]
+    assert main(["check", str(fleet), *sets]) == (2 if "algorithm.metric" in settings else 0)
+    assert words in "".join(capsys.readouterr())
 
 
 def test_very_unequal_rows_are_noted_unless_rows_count(tmp_path):

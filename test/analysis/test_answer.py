@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import yaml
 
-from dpbm_ros.analysis.answers import answer_rows
+from dpbm_ros.analysis.answers import AnswerRow, answer_rows
 from dpbm_ros.api import simulate
 from dpbm_ros.cli.main import main
 from dpbm_ros.config.file import load_config
@@ -151,3 +151,15 @@ def test_a_malformed_scaling_in_a_status_is_left_out(odd):
 def test_a_status_stays_small():
     many = np.ones(MAX_ANNOUNCED + 1)
     assert Columns(("a",) * len(many), many, many).to_document() == {}
+
+
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [
+        (1 / 3, "0.3333333333"),
+        (-1766000000.12345, "-1766000000.1235"),
+        (1e48 / 3, "3.333333333e+47"),
+    ],
+)
+def test_a_unix_time_is_shown_with_its_fraction(value, text):
+    assert AnswerRow("intercept", value, value, value).shown == text

@@ -294,3 +294,9 @@ def test_bad_live_rows_are_refused(row, settings, message):
 def test_live_samples_cannot_join_classes_that_a_file_decides(own):
     with pytest.raises(InputError, match=r"live samples need problem.data.positive"):
         own("5,1\n", "5,2\n", live=True)
+
+
+def test_a_header_alone_is_cut_like_the_file_with_rows(own):
+    header = "speed|raw,load,volts\n"
+    shards = own(header + "1,2,3\n4,5,6\n", header, "numbers")
+    assert shards["b"].features.shape == (0, 2)

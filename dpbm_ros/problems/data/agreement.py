@@ -88,10 +88,11 @@ def agree_on_classes(sources: Sequence[Source], settings: DataSettings, whole: b
     found: set[Label] = set().union(*(source.classes for source in filled))
     with blaming(listed(dict.fromkeys(source.path for source in sources), most=3)):
         positive = _choose_positive(found, settings, whole)
-    others = list_classes(found - {positive}) or "no other class occurs"
+    others = list_classes(found - {positive})
     inferred = settings.positive is None and not is_signed(found)
     for source in filled:
-        source.notes.append(f"Class {spell(positive)} is +1; −1: {others}.")
+        rest = f"against {others}" if others else "and no other occurs"
+        source.notes.append(f"The positive class is {spell(positive)}, {rest}.")
         if positive not in source.classes:
             source.notes.append(f"No row of {source.path} is of class {spell(positive)}.")
     for source in sources:

@@ -45,7 +45,8 @@ def choose_columns(
     _refuse_text(features, layout, settings)
     if kind == "names" and names and not settings.columns:
         features = _coordinates(label, features, names, notes)
-    notes.append(f"The label is {describe(label, layout)}.")
+    counted = ", counted from 0" * isinstance(key_of(label, layout), int)
+    notes.append(f"The label is {describe(label, layout)}{counted}.")
     return ColumnChoice(label, features)
 
 

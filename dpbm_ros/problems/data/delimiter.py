@@ -29,6 +29,8 @@ def find_delimiter(lines: list[str], given: str | None) -> str:
         return given
     trials = {delimiter: _try(lines, delimiter) for delimiter in RARE + ", "}
     best = max(trials, key=trials.__getitem__)
+    if len(lines) == 1 and not trials[best].share:  # a header alone, with no number to go by
+        best = max(trials, key=lambda mark: (mark != " " and trials[mark].words, trials[mark]))
     blanks, tabs = trials[" "], trials["\t"]
     # Blanks also cut a name such as "dock 2", which makes more numbers but no fewer words.
     if best == " " and tabs.cuts and tabs.words <= blanks.words:
