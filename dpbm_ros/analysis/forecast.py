@@ -32,7 +32,7 @@ def forecast(result: Result, tolerance: float, is_exact: bool) -> Forecast:
     first, made = result.metrics[0], result.metrics[-1].updates
     late = Metrics(*np.array([own for own in result.metrics if own.updates >= made / 2]).T)
     updates, residual, values = map(np.asarray, (late.updates, late.residual, late.objective))
-    lows, levels, highs = _quartiles(values[np.isfinite(values)])
+    lows, levels, highs = _ranges(values[np.isfinite(values)])
     falls, is_near = -np.diff(levels), residual[-1] < 1
     # A trend has to be clear of the scatter of an oscillation.
     is_falling = falls.min() > LEAST_FALL * abs(levels[-1]) and highs[-1] < lows[0]
@@ -48,11 +48,11 @@ def forecast(result: Result, tolerance: float, is_exact: bool) -> Forecast:
     return Forecast(needed, bool(is_near), bool(is_falling), bool(has_risen))
 
 
-def _quartiles(values: Vector) -> Matrix:
-    """A column for each block, or NaN if there are too few values."""
+def _ranges(values: Vector) -> Matrix:
+    """The least, median and largest value of each block, or NaN if there are too few."""
     if len(values) < BLOCKS:
         return np.full((3, BLOCKS), np.nan)
-    return np.array([np.percentile(own, [25, 50, 75]) for own in np.array_split(values, BLOCKS)]).T
+    return np.array([np.percentile(own, [0, 50, 100]) for own in np.array_split(values, BLOCKS)]).T
 
 
 def _crossing(updates: Vector, errors: Vector) -> float:

@@ -91,10 +91,11 @@ def _method(algorithm: AlgorithmSettings, costs: Sequence[LocalCost]) -> str:
         parts.append(f"metric {algorithm.metric}")
     else:
         forms = {metric_form(algorithm, cost.loss) for cost in costs}
+        form = forms.pop() if len(forms) == 1 else None  # robots that differ give theirs up
         if algorithm.metric != "none":
-            chosen = " or ".join(sorted(form or "no" for form in forms))
-            parts.append(f"{chosen} metric" + " (chosen by auto)" * (algorithm.metric == "auto"))
-        if None in forms and METHODS[algorithm.method].bundle:
+            is_chosen = algorithm.metric == "auto"
+            parts.append(f"{form or 'no'} metric" + " (chosen by auto)" * is_chosen)
+        if not form and METHODS[algorithm.method].bundle:
             parts += [f"{algorithm.model} with {algorithm.cuts} cuts, step {algorithm.step_size}"]
     if algorithm.batch_size:
         parts.append(f"batches of {algorithm.batch_size}")
