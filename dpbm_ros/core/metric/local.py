@@ -8,6 +8,7 @@ from scipy import sparse
 
 from dpbm_ros.core.contracts import Loss, Regularizer, Vector
 from dpbm_ros.core.metric import exchange
+from dpbm_ros.core.metric.boxes import in_units_of_box
 from dpbm_ros.core.metric.differences import diagonal_from_gradients, from_gradients
 from dpbm_ros.core.metric.forms import Diagonal, Form, Full, Metric
 from dpbm_ros.core.metric.sparse import Sparse
@@ -70,6 +71,8 @@ class LocalCurvature:
         """Take H at this point."""
         self._measured = self._hessian(here)
         self._linear = _for_linear_coordinates(self._measured, here)
+        if self._form is None:
+            self._linear = in_units_of_box(self._linear, here.gradient, self._h)
         self.of_loss = (
             self._measured.shifted(self._linear) if self._linear.any() else self._measured
         )
