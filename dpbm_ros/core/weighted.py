@@ -5,7 +5,8 @@ all robots share does not move the minimum. This one is 1 where they have equall
 more, so a fixed step stays safe. Unlike a total, a maximum can be passed on exactly over any links.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +41,12 @@ def counts_in(sections: Mapping[str, Vector]) -> Counts | None:
     if numbers is None or numbers.size != len(Counts._fields) or numbers.min() < 0:
         return None
     return Counts._make(numbers.tolist())
+
+
+def mean_weight(reports: Iterable[Mapping[str, Vector]]) -> float:
+    """By which these robots have scaled their costs, and so their prices."""
+    weights = [it.own / it.most for it in map(counts_in, reports) if it and it.most]
+    return fmean(weights) if any(weights) else 1.0
 
 
 class SampleWeighted:

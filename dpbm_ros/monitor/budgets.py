@@ -9,6 +9,7 @@ from dpbm_ros.core.budget.evidence import Evidence, proven_misses
 from dpbm_ros.core.budget.limit import Limit
 from dpbm_ros.core.budget.market import EVIDENCE, PRICE, USED, USERS
 from dpbm_ros.core.contracts import Vector
+from dpbm_ros.core.weighted import mean_weight
 from dpbm_ros.monitor.result import RETIRED, RobotResult
 from dpbm_ros.monitor.roster import Members
 from dpbm_ros.notices import listed
@@ -26,7 +27,8 @@ def totals(config: Config, robots: Collection[RobotResult]) -> dict[str, dict[st
     for name in config.problem.budgets:
         used, prices = _parts(reports, USED.format(name)), _parts(reports, PRICE.format(name))
         if used is not None and prices is not None:
-            found[name] = {"used": used.sum(axis=0).tolist(), "price": prices.mean(axis=0).tolist()}
+            price = prices.mean(axis=0) / mean_weight(reports)
+            found[name] = {"used": used.sum(axis=0).tolist(), "price": price.tolist()}
     return found
 
 

@@ -167,6 +167,17 @@ def test_a_checkpoint_of_data_with_other_columns_is_set_aside(fleet, tmp_path):
     assert (robot.agent.updates, "set-aside-1" in said(robot)) == (0, True)
 
 
+def test_live_samples_count_the_same_on_any_robot_if_so_weighted(fleet):
+    robots = board(fleet.config(LIVE, "problem.weights=samples"))
+    first, second = fleet.rows["robot_0"], fleet.rows["robot_2"]
+    robots[0].window.add_rows(first[:6].ravel())
+    for start, end in [(0, 2), (2, 20)]:
+        robots[2].window.add_rows(second[start:end].ravel())
+        fleet.rows = {"robot_0": first[:6], "robot_2": second[:end]}
+        assert distance(exchange(robots, 200), fleet.optimum(0, 2)) < 1e-5
+        assert {robot.agent.state for robot in robots} == {State.SETTLED}
+
+
 def test_a_diverged_robot_saves_nothing(fleet, tmp_path):
     robots = board(fleet.config("algorithm.step_size=30"))
     exchange(robots, 100)

@@ -70,6 +70,25 @@ def test_a_users_loss_counts_by_its_rows(uneven):
     assert distance(result.x, uneven.optimum()) < 1e-5
 
 
+def test_private_variables_and_a_price_follow_the_weights():
+    sizes, wishes = np.array([1, 4, 10]), np.array([3.0, 5, 8])
+
+    class Wish:
+        def __init__(self, robot):
+            self.wish, self.size = wishes[robot.number], int(sizes[robot.number])
+            self.variables, self.uses = {robot.name: 1}, {"power": np.ones((1, 1))}
+
+        def evaluate(self, x):
+            return (x[0] - self.wish) ** 2 / 2, x - self.wish
+
+    problem = {"loss": Wish, "weights": "samples", "budgets": {"power": {"at_most": 10}}}
+    fleet = {"fleet": {"robots": 3}, "problem": problem, "algorithm": {"method": "dpbm_exact"}}
+    result, weights = simulate(fleet), sizes / sizes.mean()
+    price = (wishes.sum() - 10) / (1 / weights).sum()
+    assert np.ravel([*result.answer.values()]) == pytest.approx(wishes - price / weights, abs=1e-4)
+    assert result.budgets["power"]["price"] == pytest.approx([price], rel=1e-4)
+
+
 def test_the_fleet_forgets_a_count_that_no_robot_has_any_more(uneven):
     simulation = uneven.simulation("problem.weights=samples", "run.tolerance=0")
     simulation.advance(1.0)
