@@ -81,7 +81,8 @@ def _show_comparison(comparison: Comparison, replay: Replay) -> int:
     rows = {"": ["recorded", "rerun"], "objective": [f"{end.objective:.10g}" for end in ends]}
     if optimum is not None:
         rows["gap to optimum"] = [f"{end.objective - optimum:.2e}" for end in ends]
-    rows["consensus error"] = [f"{end.consensus_error:.2e}" for end in ends]
+    if not math.isnan(ends[0].consensus_error):  # poses have none here
+        rows["consensus error"] = [f"{end.consensus_error:.2e}" for end in ends]
     rows["updates per robot"] = [f"{end.updates:.0f}" for end in ends]
     rows["oracle calls"] = [f"{end.oracle_calls:.0f}" for end in ends]
     if optimum is not None:

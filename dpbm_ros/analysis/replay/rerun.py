@@ -152,4 +152,4 @@ def _point(fleet: Mapping[int, Iterate], replay: Replay) -> CurvePoint:
         value = math.nan
     counts = fmean(h.updates for h in headers), fmean(h.oracle_calls for h in headers)
     apart = holdings.distance(iterates, x) if holdings else consensus_error(np.array(iterates))
-    return CurvePoint(*counts, value, apart)
+    return CurvePoint(*counts, value, apart if roster.averages(members) else math.nan)
