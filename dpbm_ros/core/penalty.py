@@ -12,7 +12,7 @@ import numpy as np
 from dpbm_ros.core.contracts import Vector
 from dpbm_ros.core.curvature import Drift
 from dpbm_ros.core.method import Estimates
-from dpbm_ros.core.neighbourhood import LinkVectors, Neighbourhood, rows_of
+from dpbm_ros.core.neighbourhood import LinkVectors, Names, Neighbourhood, rows_of
 
 ARBITRARY_CURVATURE = 1e-6  # of a fleet without data, where any value serves
 # The best factor is about the number of links that a force must cross, and less for
@@ -42,11 +42,14 @@ class PenaltyTuner:
 
     def __init__(self) -> None:
         self._dual_drift = Drift()
+        self._links: Names = ()  # of the drift's rows
 
     def tune(
         self, own: Estimates, dual_change: LinkVectors, x_drift: Vector, around: Neighbourhood
     ) -> float:
         """The penalty factor after a step that has changed the multipliers by this much."""
+        if dual_change.names != self._links:
+            self._dual_drift, self._links = Drift(), dual_change.names
         factor, drift = own.penalty_factor, self._dual_drift.add(dual_change.rows)
         up = rows_of(LinkVectors(dual_change.names, drift), around.names, x_drift.size)
         net, weights = drift.sum(axis=0), around.weights

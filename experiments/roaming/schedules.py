@@ -23,7 +23,7 @@ SCHEDULES = 200
 RATE = 10  # Hz
 TURNS = 12  # each with new contacts, and perhaps an event
 TURN = 1.0, 7.0  # seconds, at least and at most
-LAST_TURN = 600  # by which the fleet must have converged
+LAST_TURN = 300  # by which the fleet must have converged
 LOOK = 0.5  # seconds between two checks of the claims
 ACCURACY = 1e-2  # of each number, whose size is 1: the default tolerance of F allows about 1e-3
 
@@ -95,13 +95,16 @@ class Schedule:
             fleet["open"] = True
         else:
             fleet |= {"topology": str(random.choice(shapes)), "relay": relays or not keeps}
+        metric = "none" if self.kind == "dense" and seed % 2 else "auto"
+        mode = "sync" if not fleet["relay"] and seed % 5 == 0 else "async"
         return {
             "fleet": fleet,
             "problem": problem_section(self.kind, self.losses),
-            "algorithm": {"method": "dpbm_exact"},
+            "algorithm": {"method": "dpbm_exact", "metric": metric},
             "run": {
                 "rate_hz": RATE,
                 "seed": seed,
+                "mode": mode,
                 "max_updates": None,
                 "neighbour_timeout": None if keeps else 5.0,
             },

@@ -16,6 +16,7 @@ from dpbm_ros.errors import InputError
 from dpbm_ros.protocol.envelopes import Envelope, LinkIterate
 from dpbm_ros.protocol.messages import Origin, Probe, State
 from dpbm_ros.sim.simulation import Simulation
+from experiments.roaming.schedules import Schedule
 
 KEEP, RELAY, OPEN = "run.neighbour_timeout=null", "fleet.relay=true", "fleet.open=true"
 BAD = "network={loss: 0.3, delay: [0, 0.3]}"
@@ -228,3 +229,9 @@ def test_a_settled_fleet_is_quiet_even_out_of_range(fleet):
     simulation.advance(40)
     sent = sum(isinstance(message, Envelope) for message in heard)
     assert 0 < sent < 20 * 20 * 10 / 10  # a tenth of what ten link ends send in 20 s of updates
+
+
+@pytest.mark.parametrize("seed", [1, 3, 5, 7, 10, 12, 20, 21, 23])
+def test_a_random_schedule_ends_at_the_optimum_of_its_last_members(seed):
+    outcome = Schedule(seed).run()
+    assert outcome.is_right, outcome
