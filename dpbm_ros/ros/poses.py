@@ -41,6 +41,7 @@ class PathPublisher:
         self._path = host.advertise(Path, f"{robot.name}/path", qos.LATCHED)
         self._correction = host.advertise(TransformStamped, f"{robot.name}/correction", qos.LATCHED)
         self._rejected = host.advertise(String, f"{robot.name}/rejected", qos.LATCHED)
+        self._robots = dict(enumerate(robot.config.fleet.robots))
         self._sent: Snapshot | None = None
         self._due = -math.inf
 
@@ -55,8 +56,7 @@ class PathPublisher:
         atlas = Atlas.of(by_name(snapshot.variables or {}, snapshot.x))
         if not (share.own and atlas.poses.keys() >= set(share.graph.names)):
             return  # its newest measurements have yet to be placed
-        is_on_map, group = atlas.is_on_map(share.path[0]), atlas.group
-        frame = self._frame if is_on_map else f"{self._name}/{self._frame}"
+        group, frame = atlas.group, self._frame_of(share.path[0], atlas)
         header = Header(stamp=self._clock.now().to_msg(), frame_id=frame)
         poses = atlas.rows(share.path)
         stamped = [PoseStamped(header=header, pose=_pose(p)) for p in group.spatial(poses).tolist()]
@@ -70,6 +70,11 @@ class PathPublisher:
         self._rejected.publish(String(data=json.dumps(document)))
         self._sent = snapshot
         self._due = time.monotonic() + (time.thread_time() - started) / CPU_SHARE
+
+    def _frame_of(self, pose: str, atlas: Atlas) -> str:
+        if atlas.is_on_map(pose):
+            return self._frame
+        return f"{self._robots.get(atlas.founder(pose), self._name)}/{self._frame}"
 
     def _transform(self, header: Header, numbers: Sequence[float]) -> TransformStamped:
         message = TransformStamped(header=header, child_frame_id=f"{self._name}/odom")

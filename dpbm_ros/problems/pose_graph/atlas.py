@@ -10,7 +10,7 @@ from dpbm_ros.core.contracts import Matrix, Vector
 from dpbm_ros.problems.picture import Layer, Picture, Role
 from dpbm_ros.problems.pose_graph.frames import crosses
 from dpbm_ros.problems.pose_graph.graph import PoseGraph
-from dpbm_ros.problems.pose_graph.loss import ORIGIN, SALTS
+from dpbm_ros.problems.pose_graph.loss import ORIGIN, ROBOTS, SALTS
 from dpbm_ros.problems.pose_graph.names import place_of
 from dpbm_ros.problems.pose_graph.poses import SE2, SE3, Group
 
@@ -50,6 +50,10 @@ class Atlas(NamedTuple):
     def is_on_map(self, name: str) -> bool:
         """Whether this pose is in the frame of the first robot's first."""
         return self.frames[name] < SALTS
+
+    def founder(self, name: str) -> int:
+        """The index of the robot with which this pose's frame began."""
+        return int(self.frames[name] // SALTS % ROBOTS)
 
     def is_within_frame(self, graph: PoseGraph) -> np.ndarray:
         """Whether the two ends of each edge are in one frame."""
