@@ -57,11 +57,11 @@ class StiffnessExchange:
                 self._their_id = announced if places.min(initial=0) >= 0 else -announced
         return announced == abs(self._their_id) != 0
 
-    def sections(self) -> dict[str, Vector]:
-        """Those of the next message."""
+    def sections(self, is_silent: bool) -> dict[str, Vector]:
+        """Those of the next message, which may be the only one to reach an end that is silent."""
         ids = {IDS: np.array([self._own_id, self._their_id])}
         self._wait -= 1
-        if not self._is_wanted or self._wait > 0:
+        if not self._is_wanted or (self._wait > 0 and not is_silent):
             return ids
         self._wait = ROUND_TRIP
         return ids | self._numbers

@@ -22,6 +22,7 @@ from dpbm_ros.core.variables import Variables
 FACTOR = "stiffness/factor"  # the section of a message with the c that its end asks for
 FACTORS = 1e-7, 1e4  # the range of c. Any softer, and rounding in `inner` would outweigh it
 STIFFENING = 2.0  # of c, after each step that had to be shortened
+SILENCE = 5  # updates without a new message, which delay and loss seldom cause
 MOST_DRIFT = 2.0  # times what is known of it, as that news is late
 FACTOR_CHANGE = 4.0  # at most, in one balancing
 
@@ -39,6 +40,7 @@ class ManifoldLink:
         self._asked = self.factor = 1.0  # c: as this end would have it, and as it is
         self._sources: tuple[object, object, float] = None, None, 0.0
         self._window: tuple[Vector, Vector] | None = None  # a and y at the last balancing
+        self._version, self._repeats = (0, 0), 0  # of the last message, and how often it came again
         self._heard = np.empty(0, bool)  # whether the other end has yet spoken of each variable
 
     def cover(self, variables: Variables, rows: Rows, x: Vector) -> None:
@@ -82,6 +84,8 @@ class ManifoldLink:
         end knows of would throw it far off.
         """
         loss, (rows, theirs, dual) = self._loss, self.told(neighbour)
+        version = neighbour.boot, neighbour.updates
+        self._repeats, self._version = (self._repeats + 1) * (version == self._version), version
         places, steps = spread(rows, self._width), spread(rows, loss.freedom)
         kept = np.repeat((1 - share) * self._heard[rows], loss.freedom)
         self._heard[rows] = True
@@ -141,7 +145,8 @@ class ManifoldLink:
 
     def message(self, x: Vector, dual: Vector, extras: dict[str, Vector]) -> LinkMessage:
         """What the other end is told."""
-        extras = {**extras, **self.exchange.sections(), FACTOR: np.array([self._asked])}
+        sections = self.exchange.sections(is_silent=self._repeats >= SILENCE)
+        extras = {**extras, **sections, FACTOR: np.array([self._asked])}
         return LinkMessage(self.variables, x[self.places], dual, extras)
 
     def _steps_of(self, neighbour: Neighbour) -> Rows:
