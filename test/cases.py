@@ -159,17 +159,17 @@ def uneven(
     return Case(loss, rows, [regularizer or {}] * robots, topology)
 
 
-def random_case(seed):
-    """Any loss, regularizer and graph; 2 to 30 robots, delays to 100 periods, loss to 50%."""
+def random_case(seed, most_robots=30, delays=(0, 1, 2, 3, 5, 10, 20, 50, 100)):
+    """Any loss, regularizer and graph, with up to 50% of the messages lost."""
     random = np.random.default_rng([seed, 1])
-    robots = round(2 * 15 ** random.random() ** 1.5)
+    robots = round(2 * (most_robots / 2) ** random.random() ** 1.5)
     loss, topology = LOSSES[seed % 4], str(random.choice(list(TOPOLOGIES)))
     dimension, stretch = int(random.integers(2, 9)), 10 ** random.random() ** 2
     case = uneven(loss, robots, dimension, None, topology, seed, stretch)
     case.regularizers = _regularizers(random, REGULARIZERS[seed % 7], robots, case.dimension)
     if loss != "landmarks" and robots > 3 and random.random() < 0.25:
         case.rows[1] = tuple(part[:0] for part in case.rows[1])
-    delay = int(random.choice([0, 1, 2, 3, 5, 10, 20, 50, 100]))
+    delay = int(random.choice(delays))
     lost = float(random.choice([0, 0.1, 0.3, 0.5]))
     least = delay if delay <= 10 and random.random() < 0.25 else 0
     delays = [least / RATE, delay / RATE]

@@ -186,8 +186,9 @@ def in_raw_units(case, random, spread=6, shift=7):
 
 
 def random_raw_case(seed):
-    """The loss, graph and network of `random_case`, with 2 to 100 unknowns in raw units."""
-    small, random = random_case(seed), np.random.default_rng([seed, 2])
+    """A `random_case` with 2 to 100 unknowns in raw units. It is smaller, so that 1000 can run."""
+    small = random_case(seed, most_robots=10, delays=(0, 0, 0, 1, 2, 3, 5, 20))
+    random = np.random.default_rng([seed, 2])
     robots, size = len(small.rows), round(2 * 50 ** random.random() ** 2)
     rows = max(50, 2 * ROWS_PER_UNKNOWN * size // robots)
     case = uneven(small.loss, robots, size, None, small.topology, seed, most_rows=rows)
