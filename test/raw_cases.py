@@ -53,7 +53,7 @@ class RawCase:
             self.basis[-1, :-1] = -self.label_unit * self.offsets / self.units
             self.origin = self.label_offset * np.eye(size)[-1]
 
-    def simulation(self, **settings):
+    def config(self, **settings):
         """Keywords are dotted keys."""
         delta = {"delta": DELTA * self.label_unit}
         options = {"huber": delta, "landmarks": {**delta, "landmarks": self.tidy.dimension // 2}}
@@ -65,10 +65,14 @@ class RawCase:
         }
         fleet = {"robots": len(self.rows), "topology": self.tidy.topology}
         settings = {"algorithm.method": "dpbm_exact", **self.tidy.settings, **settings}
-        config = load_config({"fleet": fleet, "problem": problem}, settings)
-        shards = [Shard(*rows, (), "case", ()) for rows in self.rows]
-        costs = [make_cost(config.problem, config.fleet.robots, *own) for own in enumerate(shards)]
-        return Simulation(config, costs)
+        return load_config({"fleet": fleet, "problem": problem}, settings)
+
+    def costs(self):
+        config, shards = self.config(), [Shard(*rows, (), "case", ()) for rows in self.rows]
+        return [make_cost(config.problem, config.fleet.robots, *own) for own in enumerate(shards)]
+
+    def simulation(self, **settings):
+        return Simulation(self.config(**settings), self.costs())
 
     def worst_gap(self, iterates):
         """max_i F(x_i) / F* − 1."""
@@ -177,7 +181,7 @@ class RawCase:
 def in_raw_units(case, random, spread=6, shift=7):
     """Columns scaled by up to 10^±spread and offset by up to 10^shift deviations; a map in UTM."""
     if case.loss == "landmarks":
-        return RawCase(case, np.ones(2), UTM)
+        return RawCase(case, np.ones(2), UTM * 10.0 ** (shift - 7))
     size = case.dimension  # the last is the label's
     units = 10 ** random.uniform(-spread, spread, size)
     offsets = units * 10 ** random.uniform(0, shift, size) * random.choice([-1, 0, 1], size)

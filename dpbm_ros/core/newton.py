@@ -5,6 +5,7 @@ Both are relative, and that of F is the same in any units and from any origin.
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,9 +21,17 @@ MARGIN = 2.0
 F_MARGIN = 30.0
 # So that x* may be 0, ‖x‖ counts as at least this share of the shortest step that would double F.
 LEAST_NORM = 1e-4
+EXACT_FIT = 8.0  # times the rounding of x: errors of a fit below this are those of computing them
 
 
-def relative_error(
+class NewtonError(NamedTuple):
+    """What a Newton step has shown."""
+
+    relative: float  # the larger of ‖x − x*‖ / ‖x‖ and (F − F*) / |F|, beyond rounding; at most 1
+    slope: Vector  # the size of h's subgradient where the step ends
+
+
+def newton_error(
     x: Vector,
     gradient: Vector,
     value: float,
@@ -31,12 +40,14 @@ def relative_error(
     others: Sequence[Vector],
     flatness: float = 1.0,
     blur: Vector | None = None,
-) -> float:
-    """The larger of ‖x − x*‖ / ‖x‖ and (F − F*) / |F|, beyond rounding, and at most 1.
+    least_slope: Vector | float = 0.0,
+) -> NewtonError:
+    """How far x is from the optimum.
 
     `gradient` is ∇f with the links' force, and `value` the size of F. At the optimum x equals each
     of `others`. Some direction may be `flatness` times flatter than `curvature` shows. `blur`
     takes the place of its diagonal where more than the rounding of ∇f is in the gradient.
+    `least_slope` is that of other robots' h, whose kinks and bounds count in F too.
     """
     metric = curvature.completed()
     step, subgradient = _newton_step(x, gradient, h, metric)
@@ -44,15 +55,17 @@ def relative_error(
     length = math.sqrt(max(flatness * metric.square(step), *map(metric.square, moves[1:]), 0.0))
     blur = curvature.diagonal if blur is None else blur
     noise = rounding_distance(blur, metric.condition, x, value)
-    if length <= noise:
-        return 0.0
+    slope = np.abs(subgradient)
+    if length <= noise or max(length, math.sqrt(2 * value)) <= EXACT_FIT * noise:
+        return NewtonError(0.0, slope)
     real = 1 - noise / length
     # At a kink or a bound, F changes with the first power of the distance.
-    linear = (np.abs(moves) - EPSILON * np.abs(x)).clip(0).dot(np.abs(subgradient)).max()
+    linear = (np.abs(moves) - EPSILON * np.abs(x)).clip(0).dot(np.maximum(slope, least_slope)).max()
     gap = real * ((F_MARGIN * length) ** 2 * real / 2 + MARGIN * linear)
     size = max(norm(x), LEAST_NORM * math.sqrt(2 * value / metric.diagonal.max()), TINY)
     distance = MARGIN * real * math.sqrt(np.einsum("jk,jk->j", moves, moves).max())
-    return float(max(distance / size, gap / value)) if gap < value and distance < size else 1.0
+    is_near = gap < value and distance < size
+    return NewtonError(float(max(distance / size, gap / value)) if is_near else 1.0, slope)
 
 
 def _newton_step(

@@ -15,14 +15,16 @@ from dpbm_ros.core.method import Neighbours
 from dpbm_ros.core.metric.exchange import CurvatureExchange
 from dpbm_ros.core.metric.forms import Metric
 from dpbm_ros.core.metric.local import Form, LocalCurvature, form_of, most_numbers
-from dpbm_ros.core.newton import relative_error
+from dpbm_ros.core.newton import newton_error
 from dpbm_ros.core.oracle import Oracle, Point
 
-POOL, VALUE = "curvature", "objective"  # sections of a message
+POOL, VALUE, SLOPE = "curvature", "objective", "slope"  # sections of a message
+VALUE_SIZE = 2
 NEAR = 1e-3  # a cheaper estimate of the relative error, below which the pooling starts
 RECENT = 20  # x must also have kept still over the last 1/20 of the updates, or up to twice that
 LONGEST_STILL = 25  # updates
 REMEASURE = 1.5  # H is measured again each time that the updates have grown by this factor
+PASSED_ON = 0.8  # of a neighbour's slope: below 1, so that one that has gone dies away
 
 
 class OptimalityTest:
@@ -30,12 +32,14 @@ class OptimalityTest:
 
     def __init__(self, exact: bool, tolerance: float) -> None:
         self._exact, self._tolerance = exact, tolerance
-        self._is_started = False
+        self._is_started = self._has_curvature = False
         self.forget()
 
     def forget(self) -> None:
         """x has been replaced."""
-        self._exchange: CurvatureExchange | None = None
+        self._exchange: CurvatureExchange | None = None  # the links', or else `_own_exchange`
+        self._own_exchange: CurvatureExchange | None = None
+        self._slope = np.empty(0)
         self._estimate, self._borrowed = 1.0, np.zeros(2)
         self._past: tuple[Vector, ...] = ()
         self._penalized: tuple[object, Metric] | None = None
@@ -57,21 +61,23 @@ class OptimalityTest:
     ) -> Mapping[str, Vector]:
         """Take in an update, and return the sections to send. `links` pools for a metric."""
         sections = self.follow(here, h, neighbours)
-        form, extras = form_of(loss), {}
+        form = form_of(loss)
         if self._age == 1 and form == "diagonal":
             self._flatness = getattr(loss, "flatness", lambda: 1.0)()
         self._is_started |= bool(self._tolerance) and (
             self._estimate < max(NEAR, self._tolerance)
             or any(POOL in neighbour.extras for neighbour in neighbours.values())
         )
-        if links and (links.offer.metric.form in (form, "full") or not self._is_started):
-            self._exchange, self._own_pool = links, False
-            self._is_enough = links.offer.metric.form in (form, "full")
-        elif self._is_started:
-            extras = self._pool(form, here, loss, h, neighbours)
+        are_links_enough = links is not None and links.offer.metric.form in (form, "full")
+        self._has_curvature = are_links_enough or self._is_started
+        if self._is_started and not are_links_enough:
+            self._exchange = self._pool(form, here, loss, h, neighbours)
+            sections.update(self._exchange.extras)
         else:
-            return {}
-        return {**extras, **sections}
+            self._exchange = links
+        if self._exact and self._estimate < max(NEAR, self._tolerance) and self._slope.any():
+            sections[SLOPE] = self._slope
+        return sections if self._exchange else {}
 
     def follow(self, here: Point, h: Regularizer, neighbours: Neighbours) -> dict[str, Vector]:
         """The part of `advance` that needs no curvature."""
@@ -115,26 +121,31 @@ class OptimalityTest:
             metric = exchange.offer.metric if self._exact else self._with_penalty(exchange, penalty)
             value = self.objective_size(here, h, neighbours)
             gradient = here.gradient + force
-            estimate = relative_error(here.x, gradient, value, h, metric, others, self._flatness)
+            theirs = _passed_slope(neighbours, here.x.size)
+            estimate, own = newton_error(
+                here.x, gradient, value, h, metric, others, self._flatness, least_slope=theirs
+            )
+            self._slope = np.maximum(own, theirs)
         self._estimate = estimate
-        is_known = exchange and self._age and self._is_enough and exchange.is_current(neighbours)
+        is_known = (
+            exchange and self._age and self._has_curvature and exchange.is_current(neighbours)
+        )
         return estimate if is_known else self.unsettled(estimate)
 
     def most_extras(self, dimension: int, degree: int, shared: Form | None = None) -> int:
         """The most numbers that it adds to a message, beside links with a metric of this form."""
-        return 2 + (0 if shared == "full" else most_numbers(None, dimension, degree))
+        pooled = 0 if shared == "full" else most_numbers(None, dimension, degree)
+        return VALUE_SIZE + self._exact * dimension + pooled
 
     def _pool(
         self, form: Form, here: Point, loss: Loss, h: Regularizer, neighbours: Neighbours
-    ) -> dict[str, Vector]:
+    ) -> CurvatureExchange:
         if not self._local or self._age > REMEASURE * self._measured_at:
             self._local = LocalCurvature(form, Oracle(loss, None, ()), h, here)
             self._measured_at = self._age
-        if not (self._exchange and self._own_pool):
-            self._exchange = CurvatureExchange(POOL, self._local.total)
-        self._own_pool = self._is_enough = True
-        self._exchange.advance(self._local.total, neighbours)
-        return dict(self._exchange.extras)
+        self._own_exchange = self._own_exchange or CurvatureExchange(POOL, self._local.total)
+        self._own_exchange.advance(self._local.total, neighbours)
+        return self._own_exchange
 
     def _with_penalty(self, exchange: CurvatureExchange, penalty: float) -> Metric:
         """The robot's own H, and as much of the fleet's as its links can pass on."""
@@ -147,7 +158,13 @@ class OptimalityTest:
 
 
 def _has_value(extras: Mapping[str, Vector]) -> bool:
-    return len(extras.get(VALUE, ())) == 2
+    return len(extras.get(VALUE, ())) == VALUE_SIZE
+
+
+def _passed_slope(neighbours: Neighbours, size: int) -> Vector | float:
+    """The steepest that any other robot's h is, as far as the neighbours have heard."""
+    slopes = [n.extras[SLOPE] for n in neighbours.values() if len(n.extras.get(SLOPE, ())) == size]
+    return PASSED_ON * np.abs(slopes).max(axis=0) if slopes else 0.0
 
 
 def _objective_scale(own: float, neighbours: Neighbours) -> Vector:

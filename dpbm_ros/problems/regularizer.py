@@ -96,11 +96,14 @@ class ElasticNet:
         return self.prox(z, 0.0)
 
     def newton_step(self, metric: Metric, gradient: Vector, x: Vector) -> tuple[Vector, Vector]:
-        """The move to `minimize`'s solution, and the size of h's subgradient along it."""
+        """The move to `minimize`'s solution, and the slope there of h's kinks and bounds."""
         if self.is_smooth and not self.l2:
             return -metric.solve(gradient), np.zeros(len(x))
-        step = self.minimize(metric, gradient, x) - x
-        return step, np.maximum(np.abs(gradient + metric.times(step)), self.l1 * (x != 0))
+        z = self.minimize(metric, gradient, x)
+        if self.is_smooth:
+            return z - x, np.zeros(len(x))
+        slope = gradient + metric.times(z - x) + self.curvature(len(x)) * z
+        return z - x, np.maximum(np.abs(slope), self.l1 * (x != 0))
 
     def _minimize_on_box(
         self, metric: Metric, gradient: Vector, x: Vector, l2: float

@@ -5,6 +5,7 @@ that they hold it. A value that circulates could outlive its data. So a robot wh
 or that has lost a neighbour, starts a new generation, in which older matrices no longer count.
 """
 
+import functools
 import zlib
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -25,6 +26,7 @@ COLLAPSE = 300.0  # H has collapsed once it is this far below its peak in some d
 ROUND_TRIP = 2  # updates before a neighbour's answer can have come
 WAIT = 0.15  # between two changes of M, as a share of the updates since it last had to hurry
 LONGEST_WAIT = 20  # updates
+PARSED_STAMPS = 256  # sections that are remembered: most messages repeat the last one's
 
 
 class Stamp(NamedTuple):
@@ -114,8 +116,10 @@ class CurvatureExchange:
             stamps, known = self._stamps(neighbour), self.held.get(name)
             if not stamps or (known and known.stamp == stamps[0]):
                 continue
-            metric = from_array(neighbour.extras.get(self._matrix_section), self._own)
-            if metric := known.metric if known and known.stamp.id == stamps[0].id else metric:
+            # Of two neighbours with equal matrices, each takes the other's stamp as its receipt.
+            equal = [held.metric for held in self.held.values() if held.stamp.id == stamps[0].id]
+            sent = neighbour.extras.get(self._matrix_section)
+            if metric := equal[0] if equal else from_array(sent, self._own):
                 self.held[name] = Offer(stamps[0], metric)
                 self._enter(max(self._generation, stamps[0].generation))
 
@@ -143,12 +147,17 @@ class CurvatureExchange:
         numbers, width = neighbour.extras.get(self._section), len(Stamp._fields)
         if numbers is None or numbers.size % width:
             return []
-        return list(map(Stamp._make, numbers.reshape(-1, width).tolist()))
+        return _parsed(numbers.tobytes())
 
 
 def most_numbers(matrix_size: int, degree: int) -> int:
     """The most that an exchange adds to a message."""
     return matrix_size + len(Stamp._fields) * (1 + degree)
+
+
+@functools.lru_cache(maxsize=PARSED_STAMPS)
+def _parsed(section: bytes) -> list[Stamp]:
+    return list(map(Stamp._make, np.frombuffer(section).reshape(-1, len(Stamp._fields)).tolist()))
 
 
 def _id(metric: Metric) -> float:

@@ -9,7 +9,7 @@ from dpbm_ros.core.method import Neighbours
 from dpbm_ros.core.metric.coupling import Coupling
 from dpbm_ros.core.metric.forms import Metric
 from dpbm_ros.core.metric.parts import Part, summed
-from dpbm_ros.core.newton import relative_error
+from dpbm_ros.core.newton import newton_error
 from dpbm_ros.core.oracle import Point
 
 # A link is stiff against the motion of one robot, but a chain of robots can move together against
@@ -45,7 +45,7 @@ class PartialNewton:
                 others.append(here.x.copy())
                 others[-1][places] = neighbour.x
         metric, blur = self._curvature(own)
-        return relative_error(here.x, here.gradient, value, h, metric, others, blur=blur)
+        return newton_error(here.x, here.gradient, value, h, metric, others, blur=blur).relative
 
     def _curvature(self, own: Metric) -> tuple[Metric, Vector]:
         """The trusted curvature, and the diagonal by which the links' rounding shows in it."""

@@ -1,7 +1,9 @@
-"""The subproblem in a metric: min_z gᵀ(z − x) + ‖z − x‖²_M / 2 + h(z)."""
+"""The subproblem in a metric: min_z gᵀ(z − x) + ‖z − x‖²_M / 2 + h(z).
+
+An h that knows its solution offers `minimize`, `newton_step` and `curvature`, as ElasticNet does.
+"""
 
 import math
-from typing import Protocol
 
 from dpbm_ros.core.contracts import Regularizer, Vector
 from dpbm_ros.core.metric.forms import Metric
@@ -9,19 +11,6 @@ from dpbm_ros.core.metric.forms import Metric
 # An inexact step moves no fixed point, and the next update goes on from it.
 MAX_STEPS = 300
 ACCURACY = 1e-4  # the last move, as a share of the whole step
-
-
-class Structured(Protocol):
-    """A regularizer whose prox can be taken in any metric."""
-
-    def minimize(self, metric: Metric, gradient: Vector, x: Vector) -> Vector:
-        """The subproblem's solution."""
-
-    def newton_step(self, metric: Metric, gradient: Vector, x: Vector) -> tuple[Vector, Vector]:
-        """The move to that solution, and the size of h's subgradient along it."""
-
-    def curvature(self, dimension: int) -> Vector:
-        """The diagonal Hessian of its smooth part."""
 
 
 def minimize_if_separable(
