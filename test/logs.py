@@ -45,7 +45,7 @@ def recorded(name, robots=3, split="round_robin"):
 
 
 class Smoothing:
-    """A robot's share in smoothing a planar path: it has fixes of one stretch. It has no Hessian."""
+    """A robot's share in smoothing a planar path, with fixes of one stretch and no Hessian."""
 
     STEPS, ROBOTS, PERIOD, ACCELERATION = 128, 10, 0.1, 2.0
     dimension = 2 * STEPS

@@ -46,7 +46,9 @@ def test_the_algebra_is_that_of_the_matrix(form):
         schur
     )
     ratios = np.linalg.eigvals(np.linalg.solve(a, b)).real
-    assert np.maximum(metric.excess(other), 1) == pytest.approx(np.maximum([ratios.max(), 1 / ratios.min()], 1))
+    assert np.maximum(metric.excess(other), 1) == pytest.approx(
+        np.maximum([ratios.max(), 1 / ratios.min()], 1)
+    )
 
 
 def test_a_unix_time_beside_an_intercept_keeps_its_variance():

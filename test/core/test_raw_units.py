@@ -60,15 +60,17 @@ def test_no_shift_or_scale_makes_another_method_say_converged_falsely(loss, meth
     assert method == "prox_dgd" or "converged" in verdicts
 
 
-@pytest.mark.parametrize("settings", [{}, METHODS["no metric"]], ids=["metric", "no metric"])
+@pytest.mark.parametrize(
+    "settings", [{}, {"network.delay": [0, 0.2], "network.loss": 0.2}], ids=["perfect", "lossy"]
+)
 @pytest.mark.parametrize("wild", ["label", "feature"])
-def test_a_wild_sample_that_has_gone_loosens_nothing(wild, settings):
+def test_a_wild_sample_that_has_gone_leaves_no_trace(wild, settings):
     def make():
         return in_raw_units(uneven("least_squares", 3, 3), np.random.default_rng(0), 0.1, 0.1)
 
     case, spoilt = make(), make()
     spoilt.rows[0][wild == "label"][0] = 1e15
-    simulation = spoilt.simulation(**settings, **{"run.max_updates": 2000})
+    simulation = spoilt.simulation(**settings, **{"run.max_updates": 1000})
     simulation.advance(10 / RATE)
     simulation.agents[0].change_cost(case.costs()[0])
     assert simulation.run().status == "converged"

@@ -59,7 +59,8 @@ class MetricAdmm:
         state, around, here = self.shared, self._stack(neighbours), self._point()
         advance = round_advance(state.estimates.rounds, around)
         curvature, coupling, pace = self._curvature(here), self._coupling, abs(advance)
-        coupling.advance(curvature, here.x, state.variables, neighbours, pace)
+        value = self.test.objective_size(here, self.h, neighbours)
+        coupling.advance(curvature, here.x, value, state.variables, neighbours, pace)
         prices = self.market.take_in(neighbours, pace)
         step = self._step.search(here, curvature, [*coupling.terms()], prices, self.oracle, self.h)
         x = require_sound(step.end).x
@@ -92,7 +93,7 @@ class MetricAdmm:
     @property
     def most_extras(self) -> int:
         size, degree = self.start.size, len(self.links)
-        own = most_numbers(self.form, size, degree)
+        own = most_numbers(self.form, size, degree) + 1  # and the count of restarts
         return own + self.test.most_extras(size, degree, self.form)
 
     def restore(self, shared: Shared, progress: Progress) -> None:
@@ -183,9 +184,9 @@ class MetricAdmm:
         """The state with what the neighbours are told: all the same, or each its own."""
         coupling, market, x = self._coupling, self.market, state.x
         if not self._is_named:
-            exchange = coupling.groups[None].exchange
-            extras = self.test.advance(step.end, self.oracle.loss, self.h, neighbours, exchange)
-            return state._replace(extras={**exchange.extras, **extras})
+            group, loss = coupling.groups[None], self.oracle.loss
+            extras = self.test.advance(step.end, loss, self.h, neighbours, group.exchange)
+            return state._replace(extras={**group.extras, **extras})
         extras = self.test.follow(step.end, self.h, neighbours)
         market.examine(x, self.h, lambda: coupling.pull(x))
         links = {

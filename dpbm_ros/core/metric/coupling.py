@@ -45,11 +45,12 @@ class Coupling:
         self,
         curvature: LocalCurvature,
         x: Vector,
+        value: float,
         variables: Variables | None,
         neighbours: Neighbours,
         pace: float,
     ) -> None:
-        """Take in the neighbours' messages, at the start of an update."""
+        """Take in the neighbours' messages, at the start of an update. `value` is the size of F."""
         self._variables = variables
         members, places = self._partition(neighbours)
         felt, before = self._curvatures(curvature, places), self.groups
@@ -58,7 +59,7 @@ class Coupling:
             least = LEAST_FACTOR if variables is None else LEAST_PART_FACTOR
             group = before.get(key) or LinkGroup(None, felt[key], self._factor_for(own), least)
             group.places, self.groups[key] = places[key], group
-            group.advance(felt[key], own, x, self.duals, pace)
+            group.advance(felt[key], own, x, self.duals, value, pace)
 
     def arrive(self, x: Vector, move: Vector, pace: float, kept: Collection[str]) -> None:
         """Take the duals at the end of that update, and tune. Idle `kept` links keep theirs."""
@@ -85,7 +86,7 @@ class Coupling:
         """What a neighbour is told, where variables are named."""
         scope = self._scopes.of(name, self._variables)
         if (group := self.groups.get(scope.key)) and name in group.neighbours:
-            extras = {**group.exchange.extras, FACTOR: np.array([group.factor]), **extras}
+            extras = {**group.extras, FACTOR: np.array([group.factor]), **extras}
         part = x if scope.places is None else x[scope.places]
         return LinkMessage(scope.variables or {}, part, self.duals[name], extras)
 

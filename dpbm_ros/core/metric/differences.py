@@ -54,7 +54,9 @@ def from_gradients(gradient: Gradient, x: Vector, value: float, hessian: Matrix 
         whitened = np.eye(len(seen))
         whitened[:, unknown] = basis.T @ turns(step * basis[:, unknown]) / step
         whitened[unknown] = whitened[:, unknown].T
-    return Full.of_rows(np.sqrt(values * ~unknown)[:, None] * (axes.T @ inverse))
+    slope = unknown * (axes.T @ (basis.T @ here))
+    rows = np.vstack([np.diag(np.sqrt(values * ~unknown)), _for_flat_slope(slope, value)])
+    return Full.of_rows(rows @ axes.T @ inverse)
 
 
 def diagonal_from_gradients(gradient: Gradient, x: Vector, value: float) -> Diagonal:
@@ -70,6 +72,15 @@ def diagonal_from_gradients(gradient: Gradient, x: Vector, value: float) -> Diag
         scales = np.sqrt(diagonal.max() / np.where(diagonal > 0, diagonal, diagonal.max() or 1.0))
         scales = np.where(scales > 0, scales, 1.0)
     return Diagonal(diagonal)
+
+
+def _for_flat_slope(slope: Vector, value: float) -> Vector:
+    """Where f falls along a direction without curvature, a root of the one that would stop it at 0.
+
+    That direction would otherwise pass for one in which f is constant.
+    """
+    is_real = value and slope.dot(slope) > RESOLVED * abs(value)
+    return slope / math.sqrt(2 * abs(value)) if is_real else np.zeros(len(slope))
 
 
 def _along_coordinates(gradient: Gradient, here: Vector, x: Vector, value: float) -> Matrix:

@@ -9,6 +9,7 @@ from dpbm_ros.core.method import Neighbours
 from dpbm_ros.core.metric.exchange import CurvatureExchange
 from dpbm_ros.core.metric.forms import Metric
 from dpbm_ros.core.metric.links import MetricLink, advanced, opened, waiting
+from dpbm_ros.core.metric.restart import DualRestarts
 from dpbm_ros.core.metric.tuner import FactorTuner
 
 SECTION = "metric/{}"  # of a message, by the form of the curvature
@@ -22,7 +23,12 @@ class LinkGroup:
         self.exchange = CurvatureExchange(SECTION.format(own.form), own)
         self.links: dict[str, MetricLink] = {}
         self.neighbours: Neighbours = {}
-        self._tuner = FactorTuner(least)
+        self._tuner, self._restarts = FactorTuner(least), DualRestarts()
+
+    @property
+    def extras(self) -> Mapping[str, Vector]:
+        """Its sections of a message."""
+        return {**self.exchange.extras, **self._restarts.extras}
 
     def part_of(self, x: Vector) -> Vector:
         """The numbers of its variables."""
@@ -34,14 +40,21 @@ class LinkGroup:
         neighbours: Neighbours,
         x: Vector,
         duals: Mapping[str, Vector],
+        value: float,
         pace: float,
     ) -> None:
         """A new link acts once the neighbour's matrix has come, and a restored one at once."""
         exchange, before = self.exchange, self.links
         exchange.advance(own, neighbours)
         mine, self.links, self.neighbours = exchange.offer.metric, {}, neighbours
+        sent = (duals[name] for name in before if name in duals)
+        if self._restarts.is_due(
+            neighbours, sent, self.part_of(x), mine.completed().diagonal, value
+        ):
+            before, duals = {}, {}
+            self._tuner.start_over()
         for name, other in neighbours.items():
-            offer = exchange.held.get(name)
+            offer, other = exchange.held.get(name), self._restarts.heard(other)
             if other.dual is not None and (offer or np.any(duals.get(name, 0.0))):
                 sources = mine, offer.metric if offer else mine
                 link = before.get(name) or opened(other, sources, duals.get(name))

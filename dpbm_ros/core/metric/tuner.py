@@ -16,6 +16,9 @@ FIRST_FACTOR = 1.0  # best for a few robots with different data
 # Robots with like data do best with about 0.3. Nearly linear losses need far more.
 LEAST_FACTOR, LARGEST_FACTOR = 0.05, 1e6
 ADAPTATION_RATE = 0.2  # of log c in an update without delay
+# While the fleet drifts as one, stale messages look like a force that passes, at any c. So a large
+# c must keep earning its place: this share of log c counts against it.
+LEAK = 0.05
 
 
 class FactorTuner:
@@ -23,7 +26,7 @@ class FactorTuner:
 
     def __init__(self, least: float = LEAST_FACTOR) -> None:
         self._least = least
-        self._start_over()
+        self.start_over()
 
     def tune(
         self,
@@ -44,7 +47,7 @@ class FactorTuner:
             logarithm += other.weight * (math.log(other.estimates.penalty_factor or factor) - own)
         names = tuple(dual_changes)
         if (rows := (names, len(passed_on))) != self._rows:
-            self._start_over(rows)
+            self.start_over(rows)
         elif names:
             duals = self._dual_drift.add(np.array([*dual_changes.values(), *passed_on]))
             moves = np.array([metric.solve(dual) for dual in duals])
@@ -55,8 +58,10 @@ class FactorTuner:
                 net=span**2 * duals.sum(axis=0).dot(moves.sum(axis=0)),
                 moving=weights.sum() * span**2 / 3 * metric.square(self._x_drift.add(move)),
             )
+            imbalance -= LEAK * max(own, 0.0)
             logarithm += ADAPTATION_RATE * min(2 * pace, 1.0) * imbalance
         return min(max(math.exp(logarithm), self._least), LARGEST_FACTOR)
 
-    def _start_over(self, rows: object = None) -> None:
+    def start_over(self, rows: object = None) -> None:
+        """Forget the changes so far."""
         self._rows, self._dual_drift, self._x_drift = rows, Drift(), Drift()
