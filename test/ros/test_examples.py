@@ -5,7 +5,7 @@ import sys
 
 import numpy as np
 import pytest
-from lab import outcome
+from lab import outcome, wait_for
 from support import ROOT, public_data
 
 pytestmark = pytest.mark.ros
@@ -43,3 +43,18 @@ def test_live_sightings_of_real_robots_end_near_the_survey(lab, peer):
     surveyed = np.loadtxt(folder / "Landmark_Groundtruth.dat", usecols=(1, 2))
     assert np.linalg.norm(drawn - surveyed, axis=1).mean() < 0.04
     assert len(markers["links"].points) == 10
+
+
+def test_robots_divide_tasks_as_they_appear(lab, peer):
+    from geometry_msgs.msg import Point, Pose, PoseArray
+
+    script, robots = EXAMPLES / "assignment" / "robot.py", ["ada", "bo", "cy", "di", "ed", "flo"]
+    node = lab.spawn(sys.executable, script, *robots)
+    node.wait_to_say("flo takes")
+    places = [(6, 7), (7, 1), (16, 12), (24, 4), (27, 12)]
+    poses = [Pose(position=Point(x=float(x), y=float(y))) for x, y in places]
+    peer.talk(PoseArray, "/tasks", len(robots)).publish(PoseArray(poses=poses))
+    wait_for(lambda: len(set(re.findall(r"(\w+) takes .* of 5", node.output))) == 6, "new tasks")
+    taken = dict(re.findall(r"(\w+)/task (\d)'] of 5", node.output))
+    assert {taken.pop("ada"), taken.pop("bo")} == {"0", "1"}
+    assert taken == {"cy": "2", "flo": "3", "ed": "4"}
