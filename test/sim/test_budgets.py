@@ -76,7 +76,9 @@ def test_no_plan_is_on_a_link_and_a_robot_without_a_use_passes_prices_on():
 
 def test_a_silent_robot_keeps_its_share_and_a_retired_one_frees_it():
     run = {"neighbour_timeout": 1}
-    simulation = simulation_of(fleet_of(users(), {"power": {"at_most": 12}}, run=run), not_before=100)
+    simulation = simulation_of(
+        fleet_of(users(), {"power": {"at_most": 12}}, run=run), not_before=100
+    )
     simulation.advance(4)
     assert loads(simulation) == pytest.approx([1, 2, 3, 6], abs=1e-4)
     simulation.kill(3)

@@ -21,7 +21,8 @@ QUOTE = "budget/{}"  # a section of a link's message
 USED, PRICE, PENALTY, USERS = "used/{}", "price/{}", "penalty/{}", "users/{}"
 TAKEN, EVIDENCE = "taken/{}/{}", "evidence"
 DENSE_ENTRIES = 100_000  # up to which a dense A is faster than a sparse one
-EVIDENCE_INTERVAL = 10  # updates, or as many as there are rows: each row costs two projections
+EVIDENCE_INTERVAL = 10  # updates, at least
+EVIDENCE_WAIT = 4  # updates for each row, as a row costs two projections
 
 
 class Market:
@@ -95,8 +96,8 @@ class Market:
     def examine(self, x: Vector, h: Regularizer, pull: Callable[[], tuple[Vector, float]]) -> None:
         """Renew the evidence now and then. `pull` gives the links' force, and its doubtful work."""
         accounts = self.accounts.values()
-        self._age += 1
-        if not accounts or self._age % max(EVIDENCE_INTERVAL, sum(own.rows for own in accounts)):
+        self._age, rows = self._age + 1, sum(own.rows for own in accounts)
+        if not accounts or self._age % max(EVIDENCE_INTERVAL, EVIDENCE_WAIT * rows):
             return
         price = np.concatenate([own.price for own in accounts])
         if not (length := norm(price)):
