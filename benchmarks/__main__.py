@@ -8,6 +8,8 @@ from benchmarks.harness import Row, SkippedError
 
 BENCHMARKS = {  # a module of this package, and what it measures
     "covertype": "a simulated run beside dense numpy",
+    "raw_units": "updates on data as they were recorded",
+    "metric": "the metric beside liblinear, Newton's method and scalar links",
     "subproblem": "the subproblem beside a matrix product, FISTA and CVXPY",
     "scaling": "ten times the rows, features or robots, and a fleet of 1000",
     "variables": "ten times the private variables, and a dense x beside the first release",

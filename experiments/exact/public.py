@@ -1,6 +1,7 @@
 """Studies on public data. Each yields the head of a table, and then its rows."""
 
 import tempfile
+import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,7 +12,9 @@ import numpy as np
 from dpbm_ros.analysis.gaps import objective
 from dpbm_ros.config.costs import load_costs
 from dpbm_ros.config.file import load_config
+from dpbm_ros.config.settings import Config
 from dpbm_ros.core.contracts import Matrix
+from dpbm_ros.problems.catalog import LocalCost
 from dpbm_ros.sim.simulation import Simulation
 
 Table = Iterator[Sequence[object]]
@@ -35,6 +38,7 @@ class Effort(NamedTuple):
     rounds: int
     oracle_calls: int
     kilobytes: int
+    seconds: float  # of CPU, for the whole fleet
 
 
 class Fleet:
@@ -62,15 +66,28 @@ class Fleet:
 
     def effort(self, settings: dict[str, Any], gap: float, most: int) -> Effort | None:
         """The cost of bringing every robot within the gap, if `most` periods are enough."""
-        simulation = self.simulation({"run.monitor_every": most, **settings})
-        rounds = cases.rounds_until(
-            simulation, lambda xs: all(self.gap(x[None]) <= gap for x in xs), most
-        )
-        if rounds is None:
-            return None
-        robots = simulation.monitor.roster.results().values()
-        calls, sent = np.mean([(one.oracle_calls, one.bytes_sent) for one in robots], axis=0)
-        return Effort(rounds, round(calls), round(sent / 1000))
+        config = load_config(self._file, {"run.monitor_every": most, **settings})
+        return effort(config, self._costs, self._optimum + gap, most)
+
+
+def effort(config: Config, costs: Sequence[LocalCost], goal: float, most: int) -> Effort | None:
+    """The cost of bringing F to the goal on every robot. Finding that out is not counted."""
+    spent = -time.process_time()
+
+    def is_reached(iterates: Matrix) -> bool:
+        nonlocal spent
+        spent += time.process_time()
+        reached = all(objective(costs, x) <= goal for x in iterates)
+        spent -= time.process_time()
+        return reached
+
+    simulation = Simulation(config, costs)
+    if (rounds := cases.rounds_until(simulation, is_reached, most)) is None:
+        return None
+    spent += time.process_time()
+    robots = simulation.monitor.roster.results().values()
+    calls, sent = np.mean([(one.oracle_calls, one.bytes_sent) for one in robots], axis=0)
+    return Effort(rounds, round(calls), round(sent / 1000), spent)
 
 
 def accuracy(folder: Path) -> Table:
@@ -79,11 +96,11 @@ def accuracy(folder: Path) -> Table:
     for name in SMALL:
         fleet = Fleet(name, folder)
         for network, settings in ("perfect", {}), ("bad", cases.BAD_NETWORK):
-            effort = fleet.effort(settings, 1e-6, 10_000)
+            spent = fleet.effort(settings, 1e-6, 10_000)
             result = (simulation := fleet.simulation(settings)).run()
             updates = max(robot.updates for robot in result.robots.values())
             worst = abs(fleet.worst_gap(cases.iterates(simulation)))
-            yield name, network, effort and effort.rounds, result.status, updates, f"{worst:.0e}"
+            yield name, network, spent and spent.rounds, result.status, updates, f"{worst:.0e}"
 
 
 def covertype(folder: Path) -> Table:
@@ -105,9 +122,9 @@ def baseline(folder: Path) -> Table:
     for name, (gap, step) in RACES.items():
         fleet = Fleet(name, folder)
         ours = fleet.effort(LOCK_STEP, gap, MOST_ROUNDS)
-        yield name, f"{gap:.0e}", "`dpbm_exact`", *(ours or "–––")
+        yield name, f"{gap:.0e}", "`dpbm_exact`", *(ours or "–––")[:3]
         step, theirs = _tuned(fleet, gap, step)
-        yield "", "", f"`pg_extra`, α = {step:.3g}", *(theirs or "–––")
+        yield "", "", f"`pg_extra`, α = {step:.3g}", *(theirs or "–––")[:3]
 
 
 def _even_fleet(path: Path) -> tuple[dict[str, Any], float]:
@@ -126,8 +143,8 @@ def _tuned(fleet: Fleet, gap: float, longest: float) -> tuple[float, Effort | No
     best: tuple[float, Effort | None] = longest, None
     for step in (longest / np.sqrt(2) ** np.arange(8)).tolist():
         settings = {**LOCK_STEP, "algorithm.method": "pg_extra", "algorithm.alpha": step}
-        if effort := fleet.effort(settings, gap, best[1].rounds if best[1] else MOST_ROUNDS):
-            best = step, effort
+        if spent := fleet.effort(settings, gap, best[1].rounds if best[1] else MOST_ROUNDS):
+            best = step, spent
         elif best[1]:
             break
     return best
