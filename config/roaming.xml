@@ -11,9 +11,4 @@
       </builtin>
     </rtps>
   </participant>
-  <data_writer profile_name="roaming_writer" is_default_profile="true">
-    <!-- How soon a reader learns what it has missed, until when it holds back newer messages.
-         The default is 3 s. -->
-    <times><heartbeatPeriod><sec>0</sec><nanosec>100000000</nanosec></heartbeatPeriod></times>
-  </data_writer>
 </profiles>

@@ -61,7 +61,8 @@ def read_paths(pattern: str, robots: Sequence[str], notes: list[str]) -> dict[st
 def _read_path(file: str, notes: list[str]) -> RobotPath:
     with blaming(file):
         table = _read_table(file, notes)
-        times, points = np.asarray(table.labels, float), np.asarray(table.features, float)
+        points, nanoseconds = np.hsplit(np.asarray(table.features, float), [2])
+        times = np.asarray(table.labels, float) + nanoseconds.sum(axis=1) / 1e9
         if (far := np.flatnonzero(np.abs(points).max(axis=1) > FARTHEST)).size:
             raise InputError(f"line {table.lines[far[0]]}: x and y may be at most {FARTHEST:g} m.")
         if (back := np.flatnonzero(times[1:] < times[:-1])).size:
@@ -79,15 +80,15 @@ def _read_path(file: str, notes: list[str]) -> RobotPath:
 
 
 def _read_table(file: str, notes: list[str]) -> Table:
-    """The times as labels, and x and y as features. Lines that are no whole rows are left out."""
+    """The whole rows: times as labels, and as features x, y and a ROS stamp's nanoseconds."""
     if not Path(file).is_file():
         raise InputError("there is no such file. network.radio.paths needs one for each robot.")
     settings = DataSettings(path=file, label="time", columns=("x", "y"), missing="drop")
     omissions, remarks = Omissions(settings), list[str]()
     try:
         text = read_text(Path(file), None, omissions, [])
-        time, x, y = _find_columns(find_layout(text.lines, settings, []), file, notes)
-        settings = replace(settings, label=time, columns=(x, y))
+        time, *others = _find_columns(find_layout(text.lines, settings, []), file, notes)
+        settings = replace(settings, label=time, columns=tuple(others))
         table = read_csv(text, settings, "numbers", omissions, remarks)
         if not len(table.labels):
             raise InputError("there is no row with a time and a position")
@@ -98,7 +99,7 @@ def _read_table(file: str, notes: list[str]) -> Table:
         cause = re.sub(r"(\. |, or )(?:(?!\. ).)*problem\.data\..*", "", str(error))
         raise InputError(f"{cause}. {FORM}.") from None
     notes += omissions.finish(len(table.labels))
-    notes += [f"{file}: {remark}" for remark in remarks if "cut" in remark]
+    notes += [f"{file}: {remark}" for remark in remarks if "no line end" in remark]
     return table
 
 
@@ -106,7 +107,9 @@ def _find_columns(layout: TableLayout, file: str, notes: list[str]) -> Sequence[
     if not layout.rows:
         raise InputError("there is no row with a time and a position")
     if layout.names:
-        return [_find_column(layout.names, wanted) for wanted in HEADINGS]
+        time, x, y = (_find_column(layout.names, wanted) for wanted in HEADINGS)
+        fractions = {re.sub("secs?$", part, time) for part in ("nanosec", "nsec", "nsecs")} - {time}
+        return [time, x, y, *fractions.intersection(layout.names)]
     if layout.width < len(HEADINGS):
         raise InputError(f"line {layout.rows[0].line} has only {layout.width} column(s)")
     if layout.width > len(HEADINGS):

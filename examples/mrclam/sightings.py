@@ -27,12 +27,17 @@ def read_survey(folder: Path) -> Table:
 
 
 def write_tables(folder: Path, out: Path) -> None:
-    """For each robot, a CSV file of its sightings and one of its path, in Unix times."""
+    """One CSV file of sightings for each robot."""
     out.mkdir(parents=True, exist_ok=True)
     for robot, rows in read_sightings(folder).items():
         np.savetxt(
             out / f"{robot}.csv", rows[:, 1:], "%.12g", ",", header="landmark,x,y", comments=""
         )
+
+
+def write_paths(folder: Path, out: Path) -> None:
+    """One CSV file for each robot, of its positions at Unix times."""
+    out.mkdir(parents=True, exist_ok=True)
     for number in ROBOTS:
         path = np.loadtxt(folder / f"Robot{number}_Groundtruth.dat", usecols=(0, 1, 2))
         np.savetxt(
@@ -62,3 +67,4 @@ if __name__ == "__main__":
     if len(sys.argv) != 3:
         sys.exit(__doc__)
     write_tables(Path(sys.argv[1]), Path(sys.argv[2]))
+    write_paths(Path(sys.argv[1]), Path(sys.argv[2]))

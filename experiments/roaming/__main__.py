@@ -10,10 +10,11 @@ use_one_thread()  # before numpy loads
 
 from dpbm_ros.errors import InputError  # noqa: E402
 from experiments.roaming.joining import joining  # noqa: E402
+from experiments.roaming.mrclam import mrclam  # noqa: E402
 from experiments.roaming.relaying import relaying  # noqa: E402
 from experiments.roaming.schedules import schedules  # noqa: E402
 
-STUDIES = {"schedules": schedules, "joining": joining, "relaying": relaying}
+STUDIES = {"schedules": schedules, "joining": joining, "relaying": relaying, "mrclam": mrclam}
 
 
 def main() -> None:

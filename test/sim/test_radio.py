@@ -2,8 +2,9 @@
 
 import math
 import re
-import runpy
 import shutil
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -84,6 +85,7 @@ def test_unix_times_count_from_the_earliest_and_utm_loses_nothing(pair, per_seco
     [
         ("y;x;time\r\n0,6;-5;0\r\n0,6;5;10\r\n", ""),
         ("Time [s],pose.position.x,Y (m),z\n0,-5,0.6,7\n10,5,0.6,7\n", ""),
+        ("stamp.sec,stamp.nanosec,x,y\n0,500000000,-4.5,0.6\n10,0,5,0.6\n", ""),
         ("# time,x,y\n0,-5,0.6\n10,5,0.6\n", ""),
         ("0 -5 0.6 1.57\n10 5 0.6 1.57\n", "first three columns"),
         ("time,x,y\n0,-5,0.6\n5,nan,nan\n10,5,0.6\n", "Dropped 1 of 3 rows"),
@@ -195,7 +197,9 @@ def test_the_chart_of_a_large_fleet_has_a_row_for_each_robot():
 @pytest.mark.slow
 def test_real_robots_with_a_range_of_a_metre_all_reach_the_central_map(tmp_path):
     example, data = ROOT / "examples" / "mrclam", tmp_path / "data"
-    runpy.run_path(str(example / "sightings.py"))["write_tables"](public_data("mrclam6"), data)
+    subprocess.run(
+        [sys.executable, example / "sightings.py", public_data("mrclam6"), data], check=True
+    )
     result = simulate(shutil.copy(example / "roaming.yaml", tmp_path), out=tmp_path / "out")
     tables = [np.loadtxt(data / f"{name}.csv", delimiter=",", skiprows=1) for name in result.robots]
     maps = np.array([robot.x.reshape(-1, 2) for robot in result.robots.values()])
