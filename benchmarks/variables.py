@@ -40,7 +40,6 @@ fleet = {{
         "loss": "landmarks", "options": {{"landmarks": 20}}, "data": {{"scenario": "survey"}}
     }},
     "algorithm": {{"method": "{method}"}},
-    "run": {{"reference": False}},
 }}
 dpbm_ros.simulate(fleet, ["run.max_updates=2"])
 start = time.process_time()
