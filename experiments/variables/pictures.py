@@ -36,9 +36,9 @@ def _tasks(axes: Axes, result: dpbm_ros.Result, options: Options) -> None:
             axes.annotate("", place, options[name], arrowprops={"arrowstyle": "->", "shrinkB": 5})
     axes.plot(*np.transpose(list(docks)), "o", label="robot")
     for place, names in docks.items():
-        axes.annotate(", ".join(names), place, (-8, 6), textcoords="offset points", ha="center")
-    axes.set(xlabel="x, m", ylabel="y, m", aspect="equal", xlim=(-3, 32), ylim=(-2, 18))
-    axes.legend(loc="upper left")
+        axes.annotate(", ".join(names), place, (-5, 5), textcoords="offset points", ha="right")
+    axes.set(xlabel="x, m", ylabel="y, m", aspect="equal", xlim=(-4, 31), ylim=(-2, 18))
+    axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
 
 
 def _power(axes: Axes, result: dpbm_ros.Result, options: Options) -> None:
@@ -62,6 +62,6 @@ def _paths(axes: Axes, result: dpbm_ros.Result, options: Options) -> None:
         axes.plot(*np.vstack([own["start"], robot.x.reshape(-1, 2), own["goal"]]).T, label=name)
     for meeting in sorted({meeting for own in options.values() for meeting in own["meets"]}):
         axes.plot(*result.answer[meeting], "ko")
-        axes.annotate(meeting, result.answer[meeting], (4, 6), textcoords="offset points")
+        axes.annotate(meeting, result.answer[meeting], (4, -14), textcoords="offset points")
     axes.set(xlabel="x, m", ylabel="y, m", aspect="equal")
     axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
