@@ -30,7 +30,7 @@ def main() -> int:
     names = parser.parse_args().names or list(BENCHMARKS)
     if unknown := [name for name in names if name not in BENCHMARKS]:
         parser.error(f"{unknown[0]} is not one of {', '.join(BENCHMARKS)}")
-    print("| Work | Beside | Measured | Figure | Target |\n|---|---|---|---|---|")
+    print("| Work | Compared with | Measured | Result | Target |\n|---|---|---|---|---|")
     missed = False
     for name in names:
         try:

@@ -51,7 +51,8 @@ def _beside_central_solvers() -> Iterator[Row]:
     costs = load_costs(config, shards)
     setting_up = time.process_time() - start
     goal = _optimum(costs) * (1 + GAP)
-    features, labels = (np.concatenate([own[k] for own in shards.values()]) for k in (0, 1))
+    features = np.vstack([own.features for own in shards.values()])
+    labels = np.concatenate([own.labels for own in shards.values()])
     rows = sparse.csr_matrix(features)
     tolerance = next(
         tolerance
