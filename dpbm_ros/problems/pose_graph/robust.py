@@ -11,8 +11,9 @@ from dpbm_ros.problems.pose_graph import cost
 from dpbm_ros.problems.pose_graph.frames import Placed, crosses
 from dpbm_ros.problems.pose_graph.graph import PoseGraph
 
-# By the axes of space: the 99.99% quantile of χ² with a pose's 3 or 6 degrees of freedom.
-THRESHOLDS = {2: 21.1, 3: 27.9}
+# By the axes of space: the 99.99% quantile of a true edge's cost. That is χ²(6) in 3D, and
+# χ²(2) + 2 χ²(1) in 2D, where F counts the heading twice.
+THRESHOLDS = {2: 33.2, 3: 27.9}
 # Each stage gives a loop closure of cost r the weight min(1, c / r)^p, and the last rejects it if r
 # is beyond the threshold. Under p = 1 the cost grows as c log r, which closes a loop after any
 # drift if the rest of the graph can bend to it for less than 4c. As c grows, the closures that are
