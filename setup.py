@@ -57,6 +57,7 @@ setup(
         "ros-kilted": ros_wheels("9.1.2", "5.5.1"),
         # colcon chooses pytest because an extra of this name holds it.
         "test": TEST,
+        "benchmarks": [*TEST, "gtsam"],
         "dev": [*TEST, "mypy", "ruff", "types-PyYAML"],
     },
     zip_safe=False,

@@ -13,6 +13,7 @@ BENCHMARKS = {  # a module of this package, and what it measures
     "subproblem": "the subproblem beside a matrix product, FISTA and CVXPY",
     "scaling": "ten times the rows, features or robots, and a fleet of 1000",
     "variables": "ten times the private variables, and a dense x beside the first release",
+    "pose_graphs": "five robots on the public pose graphs, and beside GTSAM",
     "bags": "the analysis of a million messages beside bare iteration",
     "nodes": "an agent over ROS beside a bare rclpy node, and its memory over a long run",
     "rediscovery": "how long DDS takes to hear a peer that comes back into range",
