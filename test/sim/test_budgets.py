@@ -2,6 +2,7 @@
 
 import json
 import runpy
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -61,6 +62,33 @@ def test_the_result_has_the_use_and_the_price(budget, used, price):
     assert result.budgets == {"power": expected}
     assert result.answer["load 3"] == pytest.approx([9 + (used - 24) / 4], abs=1e-4)
     assert abs(result.gap) < 1e-4
+
+
+def test_robots_whose_costs_differ_by_twelve_orders_settle():
+    weights, wishes = 10.0 ** np.array([-6, 0, 4, 2, -3, 6]), np.array([1e4, 5, 0.1, 2, 300, 0.01])
+    losses = users(wishes)
+    for loss, weight, wish in zip(losses, weights, wishes, strict=True):
+        loss.rows, loss.targets = np.sqrt([[weight]]), np.sqrt([weight]) * wish
+    fleet = fleet_of(losses, {"power": {"at_most": 100}}, run={"max_updates": 400})
+    result, price = dpbm_ros.simulate(fleet), (wishes.sum() - 100) / (1 / weights).sum()
+    assert result.status == "converged"
+    assert result.x == pytest.approx(wishes - price / weights, rel=1e-6)
+
+
+def test_bandwidth_is_shared_in_proportion_far_from_the_start():
+    def link(weight):
+        return SimpleNamespace(
+            variables={f"rate {weight}": 1},
+            start=[1.0],
+            uses={"bits": [1]},
+            evaluate=lambda x: (-weight * np.log(x[0]), -weight / x),
+            prox=lambda z, step: z.clip(1e-3),
+        )
+
+    fleet = fleet_of([link(1), link(9)], {"bits": {"at_most": 5e7}}, run={"max_updates": 500})
+    result = dpbm_ros.simulate(fleet)
+    assert result.status == "converged"
+    assert result.x == pytest.approx([5e6, 45e6], rel=1e-6)
 
 
 def test_no_plan_is_on_a_link_and_a_robot_without_a_use_passes_prices_on():

@@ -21,8 +21,9 @@ from dpbm_ros.core.contracts import Vector
 from dpbm_ros.core.metric.links import relaxation
 from dpbm_ros.core.numerics import ROUNDING, TINY
 
-# K stays within these multiples of the robot's own A H⁻¹Aᵀ. Above, a price's rounding would move
-# the flows by more than the tolerance. Below, prices that no plan can meet would soon overflow.
+# A robot tunes K no further than these multiples of its own A H⁻¹Aᵀ, though it follows neighbours
+# that do. Above them all, a price's rounding would move the flows by more than the tolerance.
+# Below, prices that no plan can meet would soon overflow.
 LEAST_PENALTY, LARGEST_PENALTY = 1e-8, 1e6
 RELAYED = 0.5  # of a neighbour's size of the use, so that a robot without any has one too
 LEAST_SIZE = 1e-4  # of the use if all of x went into the row, so that b and the use may be 0
@@ -176,9 +177,10 @@ class Account:
         shares = [weights[name] for name in self._quotes]
         shares = np.array([max(1 - sum(shares), ROUNDING), *shares])[:, None] * (known > 0)
         mean = (shares * np.log(known + TINY)).sum(axis=0) / (shares.sum(axis=0) + TINY)
-        bounds = LEAST_PENALTY * self.usual, LARGEST_PENALTY * self.usual
-        passive = np.exp(mean) * known.any(axis=0)
-        return np.where(self.usual, np.exp(mean + change).clip(*bounds), passive)
+        pooled = np.exp(mean) * known.any(axis=0)
+        least = np.minimum(pooled, LEAST_PENALTY * self.usual)
+        most = np.maximum(pooled, LARGEST_PENALTY * self.usual)
+        return np.where(self.usual, (pooled * np.exp(change)).clip(least, most), pooled)
 
 
 def _fitted(vector: Vector, rows: int) -> Vector:

@@ -35,6 +35,7 @@ class Market:
         self._used_accounts: list[Account] = []
         self._use: Any = None  # of those accounts, one below the other
         self._evidence: dict[str, Vector] = {}
+        self._hessian: Metric | None = None
 
     def change_fleet(self, links: Collection[str], size: int) -> None:
         """Each robot's own share is b / size. What a former link has taken is free again."""
@@ -44,19 +45,21 @@ class Market:
         """Go on with these matrices, for a loss with this H."""
         for name, account in self.accounts.items():
             if name in uses:
-                use, known = account.limit.sign * uses[name], hessian.diagonal > 0
-                usual = np.median(hessian.diagonal[known]) if known.any() else 1.0
-                curvature = np.where(known, hessian.diagonal, usual)
-                account.change_use(_fastest(use), use.power(2) @ (1 / curvature))
+                use = _fastest(account.limit.sign * uses[name])
+                account.change_use(use, _compliance(use, hessian))
             else:
                 account.change_use(None, None)
         self._used_accounts = [own for own in self.accounts.values() if own.use is not None]
         blocks = [sparse.csr_matrix(own.use) for own in self._used_accounts]
         self._use = _fastest(sparse.vstack(blocks, "csr")) if blocks else None
-        self._evidence = {}
+        self._evidence, self._hessian = {}, hessian
 
-    def take_in(self, neighbours: Neighbours, pace: float) -> PriceTerm | None:
+    def take_in(self, neighbours: Neighbours, hessian: Metric, pace: float) -> PriceTerm | None:
         """What the budgets add to this update's subproblem, if the robot uses any."""
+        if hessian is not self._hessian:
+            self._hessian = hessian
+            for account in self._used_accounts:
+                account.usual = _compliance(account.use, hessian)
         terms = [
             account.take_in(_quotes(name, neighbours), self._links, self._fleet_size, pace)
             for name, account in self.accounts.items()
@@ -147,6 +150,14 @@ class Market:
 def _quotes(budget: str, neighbours: Neighbours) -> dict[str, Quote]:
     section = QUOTE.format(budget)
     return {n: q for n, own in neighbours.items() if (q := Quote.read(own.extras.get(section)))}
+
+
+def _compliance(use: Any, hessian: Metric) -> Vector:
+    """About the diagonal of A H⁻¹Aᵀ: how far the use gives way to a unit of price."""
+    known = hessian.diagonal > 0
+    usual = np.median(hessian.diagonal[known]) if known.any() else 1.0
+    squares = use.power(2) if sparse.issparse(use) else np.square(use)
+    return squares @ (1 / np.where(known, hessian.diagonal, usual))
 
 
 def _fastest(matrix: sparse.csr_matrix) -> Any:

@@ -61,7 +61,7 @@ class MetricAdmm:
         curvature, coupling, pace = self._curvature(here), self._coupling, abs(advance)
         value = self.test.objective_size(here, self.h, neighbours)
         coupling.advance(curvature, here.x, value, state.variables, neighbours, pace)
-        prices = self.market.take_in(neighbours, pace)
+        prices = self.market.take_in(neighbours, curvature.total, pace)
         step = self._step.search(here, curvature, [*coupling.terms()], prices, self.oracle, self.h)
         x = require_sound(step.end).x
         coupling.arrive(x, x - here.x, pace, {*self.links, *neighbours} if self._is_named else ())
