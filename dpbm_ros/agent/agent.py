@@ -335,7 +335,10 @@ def _records(messages: Messages, terms: Terms | None) -> Neighbours:
     if not terms:
         return {name: message.neighbour for name, message in messages.items()}
     return {
-        name: it.neighbour._replace(**terms.links[name]._asdict()) for name, it in messages.items()
+        name: it.neighbour._replace(
+            is_settled=it.header.state == State.SETTLED, **terms.links[name]._asdict()
+        )
+        for name, it in messages.items()
     }
 
 

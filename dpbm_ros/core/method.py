@@ -69,6 +69,7 @@ class Neighbour(NamedTuple):
     variables: Variables | None = None  # of its x, dual and extras; it may lag behind `common`
     common: Variables | None = None  # that both robots hold now, as far as this one knows
     held: Variables | None = None  # all that it holds, if this robot's loss `adopts_variables`
+    is_settled: bool = False  # so its message is not stale, however old
 
 
 # By name, always in the fleet's order. Only links that are up appear, so it may be empty.

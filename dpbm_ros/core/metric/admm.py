@@ -24,7 +24,7 @@ from dpbm_ros.core.neighbourhood import Names, Neighbourhood
 from dpbm_ros.core.numerics import norm
 from dpbm_ros.core.optimality import OptimalityTest
 from dpbm_ros.core.oracle import Oracle, Point, require_sound
-from dpbm_ros.core.staleness import round_advance
+from dpbm_ros.core.staleness import next_round
 from dpbm_ros.core.variables import Variables, variables_of
 
 
@@ -57,7 +57,7 @@ class MetricAdmm:
         """One update, from the newest message of each neighbour."""
         self._hold_variables(neighbours)
         state, around, here = self.shared, self._stack(neighbours), self._point()
-        advance = round_advance(state.estimates.rounds, around)
+        rounds, advance = next_round(state.estimates.rounds, neighbours)
         curvature, coupling, pace = self._curvature(here), self._coupling, abs(advance)
         value = self.test.objective_size(here, self.h, neighbours)
         coupling.advance(curvature, here.x, value, state.variables, neighbours, pace)
@@ -67,7 +67,7 @@ class MetricAdmm:
         coupling.arrive(x, x - here.x, pace, {*self.links, *neighbours} if self._is_named else ())
         self.market.arrive(x, neighbours, pace)
         self._arrive(curvature, step, number)
-        estimates = self._estimates(x, state.estimates.rounds + advance)
+        estimates = self._estimates(x, rounds)
         candidate = feasibility.advance(state.candidate, around, self.h)
         self.shared = self._message(
             Shared(x, coupling.duals, estimates, candidate), step, neighbours
