@@ -1,7 +1,7 @@
 """One robot: when it updates, when it rests, and what it says. It does no I/O."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -194,11 +194,12 @@ class Agent:
         recorded: Header,
         used: Mapping[str, Iterate | LinkIterate],
         terms: Terms | None = None,
+        settled: Collection[str] = (),
     ) -> Iterate:
         """Make the update that a recorded message reports, from the messages that it used."""
         names = terms.links if terms else self._codec.neighbours
         messages = {name: self._exchange.decode(name, used[name]) for name in names if name in used}
-        neighbours, joins = _records(messages, terms), recorded.origin != self._origin
+        neighbours, joins = _records(messages, terms, settled), recorded.origin != self._origin
         self._update(
             messages,
             neighbours,
@@ -280,7 +281,8 @@ class Agent:
         terms = self._exchange.terms
         if terms is not self._terms:
             self._start_over()
-        neighbours = _records(messages, terms)
+        settled = [name for name, it in messages.items() if it.header.state == State.SETTLED]
+        neighbours = _records(messages, terms, settled if self.variables is not None else ())
         state = self._stopping.next_state(self._assess(messages, neighbours, terms), done, headers)
         if self._allowance:
             self._allowance.review(messages, done)
@@ -331,13 +333,11 @@ class Agent:
             self._allowance.renew()
 
 
-def _records(messages: Messages, terms: Terms | None) -> Neighbours:
+def _records(messages: Messages, terms: Terms | None, settled: Collection[str]) -> Neighbours:
     if not terms:
         return {name: message.neighbour for name, message in messages.items()}
     return {
-        name: it.neighbour._replace(
-            is_settled=it.header.state == State.SETTLED, **terms.links[name]._asdict()
-        )
+        name: it.neighbour._replace(is_settled=name in settled, **terms.links[name]._asdict())
         for name, it in messages.items()
     }
 

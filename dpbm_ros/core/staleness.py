@@ -7,6 +7,8 @@ Old messages hold the count back, so it advances by less as delays grow.
 from dpbm_ros.core.method import Neighbours
 from dpbm_ros.core.neighbourhood import Neighbourhood
 
+SETTLED = "settled"  # in a report, for replay: which of an update's neighbours were, sorted by name
+
 
 def round_advance(rounds: float, around: Neighbourhood) -> float:
     """By how much this count moves in an update. A neighbour that is far behind turns it back."""

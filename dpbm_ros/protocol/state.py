@@ -5,6 +5,7 @@ Both are an Iterate of version 2. In it the robot has the index 0, and its neigh
 
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from dpbm_ros.config.graph import Graph
 from dpbm_ros.config.settings import Config
 from dpbm_ros.core.contracts import Vector
 from dpbm_ros.core.method import LinkMessage, Shared
+from dpbm_ros.core.staleness import SETTLED
 from dpbm_ros.core.variables import DENSE, Variables
 from dpbm_ros.protocol.codec import joined_scales, split_scales
 from dpbm_ros.protocol.fingerprint import fingerprint
@@ -67,6 +69,13 @@ def restored(saved: Iterate, like: Shared) -> Shared:
 def report_of(iterate: Iterate) -> Mapping[str, Vector]:
     """The `Shared.report` of a robot."""
     return _below("report", iterate.extras) if iterate.about else {}
+
+
+def settled_in(iterate: Iterate) -> set[str]:
+    """The neighbours that a robot's last update took as settled."""
+    links = zip(iterate.about.neighbours if iterate.about else (), iterate.links, strict=False)
+    used = sorted(name for name, link in links if link.used_boot)
+    return set(compress(used, report_of(iterate).get(SETTLED, ())))
 
 
 def variables_in(iterate: Iterate) -> Variables:

@@ -10,6 +10,7 @@ from dpbm_ros.analysis.replay.source import Replay
 from dpbm_ros.errors import DivergenceError, LossError
 from dpbm_ros.protocol.envelopes import LinkIterate
 from dpbm_ros.protocol.messages import Header, Iterate, LinkReport, Origin
+from dpbm_ros.protocol.state import settled_in
 from dpbm_ros.protocol.wire import RefusedError
 
 TOLERANCE = 1e-12  # allows the rounding of another processor, and no change of the data
@@ -103,7 +104,8 @@ class _Checker:
         links = [link for link in recorded.links if link.used_boot]
         used = {self._names[link.robot]: self._used(link, recorded) for link in links}
         try:
-            x = agent.recompute(header, used, recorded.about.terms if recorded.about else None).x
+            terms = recorded.about.terms if recorded.about else None
+            x = agent.recompute(header, used, terms, settled_in(recorded)).x
         except RefusedError as error:
             raise GapError(f"its update {header.updates} used a message that is {error}") from None
         except (LossError, DivergenceError) as error:

@@ -24,7 +24,7 @@ from dpbm_ros.core.neighbourhood import Names, Neighbourhood
 from dpbm_ros.core.numerics import norm
 from dpbm_ros.core.optimality import OptimalityTest
 from dpbm_ros.core.oracle import Oracle, Point, require_sound
-from dpbm_ros.core.staleness import next_round
+from dpbm_ros.core.staleness import SETTLED, next_round
 from dpbm_ros.core.variables import Variables, variables_of
 
 
@@ -193,8 +193,10 @@ class MetricAdmm:
             name: coupling.message(name, x, {**extras, **market.sections(name)})
             for name in dict.fromkeys([*neighbours, *self.links])
         }
-        variables = self.shared.variables
-        return state._replace(duals={}, variables=variables, links=links, report=market.report())
+        variables, report = self.shared.variables, market.report()
+        if any(settled := [neighbours[name].is_settled for name in sorted(neighbours)]):
+            report[SETTLED] = np.array(settled, float)
+        return state._replace(duals={}, variables=variables, links=links, report=report)
 
     def _named_error(self, neighbours: Neighbours) -> float:
         """1 until this robot has made an update with all that it now knows of the variables."""
