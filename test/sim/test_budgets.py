@@ -14,10 +14,13 @@ from scipy.sparse.linalg import spsolve
 from support import ROOT
 
 import dpbm_ros
+from dpbm_ros.analysis.bags import BagWriter
+from dpbm_ros.analysis.replay.check import check
+from dpbm_ros.analysis.replay.source import Replay
 from dpbm_ros.config.costs import robot_cost
 from dpbm_ros.config.file import load_config
 from dpbm_ros.core.variables import places
-from dpbm_ros.protocol.envelopes import LinkIterate
+from dpbm_ros.protocol.envelopes import Envelope, LinkIterate, pack_envelope
 
 EXAMPLES = ROOT / "examples"
 WISHES = [4.0, 5.0, 6.0, 9.0]
@@ -64,15 +67,21 @@ def test_the_result_has_the_use_and_the_price(budget, used, price):
     assert abs(result.gap) < 1e-4
 
 
-def test_robots_whose_costs_differ_by_twelve_orders_settle():
+def test_robots_whose_costs_differ_by_twelve_orders_settle_and_are_replayed(tmp_path):
     weights, wishes = 10.0 ** np.array([-6, 0, 4, 2, -3, 6]), np.array([1e4, 5, 0.1, 2, 300, 0.01])
     losses = users(wishes)
     for loss, weight, wish in zip(losses, weights, wishes, strict=True):
         loss.rows, loss.targets = np.sqrt([[weight]]), np.sqrt([weight]) * wish
-    fleet = fleet_of(losses, {"power": {"at_most": 100}}, run={"max_updates": 400})
-    result, price = dpbm_ros.simulate(fleet), (wishes.sum() - 100) / (1 / weights).sum()
+    fleet = fleet_of(losses, {"power": {"at_most": 100}}, run={"max_updates": 400, "record": True})
+    messages, price = [], (wishes.sum() - 100) / (1 / weights).sum()
+    result = simulation_of(fleet, tap=lambda *timed: messages.append(timed)).run()
     assert result.status == "converged"
     assert result.x == pytest.approx(wishes - price / weights, rel=1e-6)
+    with BagWriter(tmp_path / "bag", "dpbm", list(result.robots)) as bag:
+        for timed in messages:
+            bag.write(*timed)
+    replayed = check(Replay([tmp_path / "bag"], fleet, []))
+    assert replayed.reproduced == sum(robot.updates for robot in result.robots.values())
 
 
 def test_bandwidth_is_shared_in_proportion_far_from_the_start():
@@ -100,6 +109,20 @@ def test_no_plan_is_on_a_link_and_a_robot_without_a_use_passes_prices_on():
     assert result.x == pytest.approx([2, 5, 4, 7], abs=1e-4)
     bodies = [getattr(message, "body", None) for message in heard]
     assert {body.x.size for body in bodies if isinstance(body, LinkIterate)} == {0}
+
+
+def test_no_number_in_any_message_to_a_neighbour_is_a_private_one():
+    sent = []
+
+    def tap(message, _):
+        if isinstance(message, Envelope):
+            sent.extend(pack_envelope(message).data)
+
+    fleet = fleet_of(users([104.1, -205.3, 306.7, -190.9]), {"power": {"at_most": 1}})
+    result = simulation_of(fleet, tap=tap).run()
+    assert result.status == "converged"
+    assert np.isclose(sent, result.budgets["power"]["price"][0]).any()
+    assert not np.isclose(np.abs(sent)[:, None], np.abs(result.x), rtol=1e-7).any()
 
 
 def test_a_silent_robot_keeps_its_share_and_a_retired_one_frees_it():

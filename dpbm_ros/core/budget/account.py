@@ -120,9 +120,11 @@ class Account:
         self.flows = {name: -flow for name, flow in self.taken.items()} | flows
 
     def quote(self, name: str) -> Quote:
-        """What this neighbour is told."""
+        """What this neighbour is told. The exact size would give the plan away."""
         flow = self.flows[name] if name in self.flows else np.zeros(self.rows)
-        return Quote(self.hops, self.price, flow, self.penalty, self.size)
+        fraction, exponent = np.frexp(self.size)
+        size = np.ldexp(np.sign(fraction), exponent - 1)
+        return Quote(self.hops, self.price, flow, self.penalty, size)
 
     def error(self, quotes: Mapping[str, Quote], fleet_size: int, value: float) -> float:
         """The larger of the budget's relative miss and what the prices leave open of F, `value`.

@@ -15,7 +15,7 @@ class Quote(NamedTuple):
     price: Vector  # λ_i
     flow: Vector  # u_ij: how much of the budget i takes from j, beyond its own share
     penalty: Vector  # K_i; 0 until it has heard of a robot that uses the row
-    size: Vector  # of the use, by which errors are judged
+    size: Vector  # of the use, rounded down to a power of 2: errors are judged by it
 
     def to_array(self) -> Vector:
         """As a section of a message."""

@@ -178,7 +178,8 @@ class MetricAdmm:
                 group.factor = RING_WEIGHT / (self.steps.alpha * curvature)
             found.append((curvature, group.factor))
         curvature, factor = found[0] if found else (0.0, 0.0)
-        return Estimates(curvature, 0.0, factor, norm(x), rounds)
+        size = 0.0 if self._is_named else norm(x)  # it would give private values away
+        return Estimates(curvature, 0.0, factor, size, rounds)
 
     def _message(self, state: Shared, step: MetricStep, neighbours: Neighbours) -> Shared:
         """The state with what the neighbours are told: all the same, or each its own."""
