@@ -82,9 +82,9 @@ def _compared(work: str, ours: Effort | None, theirs: Effort | None) -> Iterator
         f"{ours.rounds} / {theirs.rounds} rounds, {ours.kilobytes} / {theirs.kilobytes} kB, "
         f"{durations(ours.seconds, theirs.seconds)}"
     )
-    ratios = [
-        getattr(ours, key) / getattr(theirs, key) for key in ("rounds", "kilobytes", "seconds")
-    ]
+    ratios = [ours.rounds / theirs.rounds, ours.kilobytes / theirs.kilobytes]
+    if ours[:3] != theirs[:3]:  # else `auto` took no metric, and the times differ by noise alone
+        ratios.append(ours.seconds / theirs.seconds)
     yield Row(work, "`metric: none`", max(ratios), 1.0, detail=detail)
 
 
