@@ -120,7 +120,7 @@ def _with_dependent_defaults(config: Config, tree: Mapping[str, Any]) -> Config:
     algorithm, exact = resolved(config.algorithm), None
     if is_left_out("algorithm", "method"):
         exact = resolved(replace(config.algorithm, method="dpbm_exact"))
-        algorithm = exact if is_named or problem.budgets or fleet.topology == SHARED else algorithm
+        algorithm = exact if is_named or problem.budgets or fleet.chooses_links else algorithm
     if problem.data.live and is_left_out("run", "max_updates"):
         run = replace(run, max_updates=None)
     return replace(
