@@ -123,6 +123,8 @@ def _troubles(
     if len(parts := _parts(members)) > 1:
         named = [f"[{listed([names[i] for i in part])}]" for part in parts]
         advice = "Restore a link between the parts, and the fleet heals."
+        if config.fleet.chooses_links and not config.fleet.relay:
+            advice += " Robots choose links regardless of range, so they may need fleet.relay."
         found.append((f"The fleet is split into {listed(named)}.", advice))
     return tuple(sentence for sentence, _ in found), found[0][1] if found else ""
 

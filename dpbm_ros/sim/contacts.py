@@ -119,13 +119,16 @@ def _warnings(config: Config, changes: Mapping[Pair, Sequence[float]]) -> Iterat
     if len(parts := components(range(len(names)), met)) > 1:
         named = listed(f"[{listed(names[i] for i in part)}]" for part in parts)
         yield f"The paths never bring {named} within network.radio.range of each other."
-    elif not (config.fleet.relay or config.fleet.chooses_links) and (
-        unmet := [f"{names[i]}–{names[j]}" for i, j in graph.edges if not {(i, j), (j, i)} & met]
-    ):
-        yield f"The ends of the link(s) {listed(unmet)} never meet. Set fleet.relay: true."
+    elif not config.fleet.relay:
+        pairs = combinations(range(len(names)), 2) if config.fleet.chooses_links else graph.edges
+        unmet = [f"{names[i]}–{names[j]}" for i, j in pairs if not {(i, j), (j, i)} & met]
+        which = "possible link(s)" if config.fleet.chooses_links else "link(s)"
+        if unmet:
+            yield f"The ends of the {which} {listed(unmet)} never meet. Set fleet.relay: true."
+    is_left = any(math.isfinite(time) for times in changes.values() for time in times[1::2])
     if changes and all(list(times) == [-math.inf, math.inf] for times in changes.values()):
         yield "All robots are always within network.radio.range. Are x and y in metres?"
-    elif changes and (timeout := config.run.neighbour_timeout):
+    elif is_left and (timeout := config.run.neighbour_timeout):
         yield (
             f"A link that is out of range for {timeout:g} s is dropped, with what was learned "
             "over it. Set run.neighbour_timeout: null to keep it."

@@ -151,7 +151,7 @@ def test_bad_settings_are_refused_before_anything_is_written(pair, tmp_path, cap
     [
         ([0, 1, 9], [KEEP], "never bring [robot_0 and robot_1] and [robot_2] within"),
         ([0, 1, 2], [KEEP], "robot_0–robot_2 never meet. Set fleet.relay: true"),
-        ([0, 1, 2], [RELAY], "Set run.neighbour_timeout: null"),
+        ([0, 1, 2], ["fleet.open=true"], "possible link(s) robot_0–robot_2 never meet"),
         ([0, 0, 0], [], "Are x and y in metres?"),
     ],
 )
@@ -159,6 +159,23 @@ def test_what_would_spoil_the_run_is_said_before_it(tmp_path, places, settings, 
     paths = [[(0, x, 0)] for x in places]
     (said,) = contacts_of(Regression(tmp_path, robots=3), *paths, settings=settings).notes
     assert note in said
+
+
+@pytest.mark.parametrize("leaves", [True, False])
+def test_dropping_links_is_warned_of_only_if_robots_part(pair, leaves):
+    path = [(0, 0, 0), (9, 9, 0)] if leaves else [(0, 9, 0), (9, 0, 0)]
+    notes = contacts_of(pair, STILL, path, settings=[]).notes
+    assert ["Set run.neighbour_timeout: null" in note for note in notes] == [True] * leaves
+
+
+@pytest.mark.parametrize("relays", [True, False])
+def test_links_chosen_along_a_chain_of_robots_need_relays(tmp_path, relays):
+    fleet = Regression(tmp_path, robots=6, fleet={"open": True, "relay": relays})
+    radio = fleet.on_paths(*[[(0, 0.9 * place, 0)] for place in range(6)])
+    result = fleet.simulation(radio, "run={rate_hz: 10, neighbour_timeout: 2}").run()
+    error = distance([robot.x for robot in result.robots.values()], fleet.optimum())
+    assert (result.status == "converged", error < 1e-4) == (relays, relays)
+    assert ("fleet.relay" in result.advice) != relays
 
 
 def test_robots_agree_only_once_they_have_met(pair):
