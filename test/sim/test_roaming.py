@@ -11,6 +11,7 @@ from dpbm_ros.agent.addressed import gossip
 from dpbm_ros.agent.agent import Agent
 from dpbm_ros.agent.options import AgentOptions
 from dpbm_ros.config.costs import load_costs
+from dpbm_ros.config.file import load_config
 from dpbm_ros.config.graph import Graph
 from dpbm_ros.errors import InputError
 from dpbm_ros.protocol.envelopes import Envelope, LinkIterate
@@ -106,11 +107,11 @@ def test_one_robot_carries_the_links_of_two_groups(fleet, relays):
     assert max(carried.values(), default=0) <= 2 * relays  # twice if a beacon crosses it
 
 
-@pytest.mark.parametrize("topology", ["complete", "ring"])
-def test_relaying_costs_nothing_while_all_are_in_range(fleet, topology):
+@pytest.mark.parametrize(("topology", "loss"), [("complete", 0.3), ("ring", 0)])
+def test_relaying_costs_nothing_while_all_are_in_range(fleet, topology, loss):
     def sent(*settings):
         steady = "run={tolerance: 0, max_updates: 100}", f"fleet.topology={topology}"
-        result = fleet.simulation(*steady, *settings).run()
+        result = fleet.simulation(*steady, f"network.loss={loss}", *settings).run()
         return sum(robot.bytes_sent for robot in result.robots.values())
 
     assert sent(RELAY) < 1.1 * sent()
@@ -169,6 +170,28 @@ def test_robots_join_from_their_neighbours_and_nobody_starts_over(fleet):
     assert (counts["joined"], "restarted" in counts) == (2, False)
 
 
+@pytest.mark.parametrize(
+    "algorithm", ["metric: none", "alpha: 1", "step_size: 0.2", "method: dpbm, alpha: 0.5"]
+)
+def test_a_method_without_a_metric_follows_its_links_up_to_three_and_down_to_none(fleet, algorithm):
+    simulation, costs = start(fleet, OPEN, f"algorithm={{{algorithm}}}", listed=2, until=4)
+    for index in (2, 3):
+        simulation.advance(index - 1)
+        simulation.join(fleet.names[index], costs[index])
+    for index in (0, 2, 3):
+        simulation.advance(3 + index / 4)
+        simulation.kill(index)
+        simulation.agents[1].retire(fleet.names[index])
+    assert simulation.run().status == "converged"
+    assert error(simulation, fleet.optimum(1)) < 1e-4
+
+
+def test_an_open_fleet_solves_exactly_unless_told_otherwise():
+    tree = {"fleet": {"robots": 2, "open": True}, "problem": {"loss": "python"}}
+    assert load_config(tree).algorithm.method == "dpbm_exact"
+    assert load_config(tree, ["algorithm.method=dpbm"]).algorithm.method == "dpbm"
+
+
 def test_an_open_fleet_stays_connected_when_all_neighbours_of_a_robot_die(tmp_path):
     fleet = Regression(tmp_path, robots=9)
     simulation, _ = start(fleet, OPEN, "run.neighbour_timeout=2")
@@ -209,14 +232,16 @@ def test_the_second_robot_of_one_name_is_named_and_stops(fleet):
     assert distance([agent.x for agent in members], fleet.optimum(0, 1, 2)) < 1e-4
 
 
-def test_a_full_fleet_turns_a_newcomer_away(fleet, monkeypatch):
+@pytest.mark.parametrize(("listed", "late"), [(4, 5), (4, 0), (2, 5)])
+def test_a_full_fleet_turns_a_newcomer_away(fleet, monkeypatch, listed, late):
     monkeypatch.setattr(gossip, "MAX_MEMBERS", 4)
-    simulation, costs = start(fleet, OPEN, listed=4, until=30)
-    simulation.advance(5)
-    simulation.join("robot_4", costs[4])
+    simulation, costs = start(fleet, OPEN, "run.timeout=60", listed=listed, until=20)
+    for index in range(listed, 5):
+        simulation.advance(late if index == 4 else 1)
+        simulation.join(fleet.names[index], costs[index])
     result = simulation.run()
     assert "the fleet is full" in simulation.agents[4].failure
-    assert (result.status, list(result.robots)) == ("converged", fleet.names[:4])
+    assert (result.status, sorted(result.robots)) == ("converged", fleet.names[:4])
     assert distance(result.x, fleet.optimum(0, 1, 2, 3)) < 1e-4
 
 

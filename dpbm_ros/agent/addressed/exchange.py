@@ -42,6 +42,8 @@ class Addressed:
         self._linked: Terms | None = None
         self._about = About(name, (), None)
         self._sent = 0  # bytes
+        # The monitor would wait for a newcomer that it had heard, and that was then turned away.
+        self._is_reporting = not self._config.newcomer
         self._told = ""  # the last fault in the sharing of variables
         self.refresh(own.shared, 0, 0.0)
         self._reports = Reports(self.message(own), run, self.interval)
@@ -116,7 +118,8 @@ class Addressed:
         names = [name for name in self.terms.links if name in self._gossip.contacts]
         ends = [(name, end) for name in names if (end := self._ends.get(name))]
         iterates = [(name, message) for name, end in ends for message in end.repeat(now)]
-        return [*self._sealed(iterates), *self._reports.outbox.repeat(now)]
+        reports = self._reports.outbox.repeat(now) if self._is_reporting else []
+        return [*self._sealed(iterates), *reports]
 
     def message(self, own: Own) -> Iterate:
         links, directory = self.inbox.statuses(), self._directory
@@ -180,7 +183,9 @@ class Addressed:
         links = [
             (it.state, it.heard_boot, it.heard_updates) for it in self.inbox.statuses().values()
         ]
-        if self._reports.is_due(header, (links, self.terms, self._directory.retired), now):
+        self._is_reporting |= header.state != State.WAITING or bool(self.inbox.listeners())
+        gist = links, self.terms, self._directory.retired
+        if self._is_reporting and self._reports.is_due(header, gist, now):
             report, is_resumed = self.message(own), header.origin == Origin.CHECKPOINT
             if self._config.run.record and is_resumed and not header.step_size:
                 report = with_state(report, own.shared)  # from which a replay starts

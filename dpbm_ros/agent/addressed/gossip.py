@@ -20,7 +20,8 @@ from dpbm_ros.protocol.envelopes import Beacon, Held, LinkIterate, Want
 from dpbm_ros.protocol.names import Announcement, robot_id, to_numbers
 from dpbm_ros.protocol.wire import RefusedError
 
-CONTACT_BEATS = 2.5  # heartbeats without a word, after which a robot is out of range
+# Heartbeats without a word, after which a robot is out of range: heavy loss seldom hides so many.
+CONTACT_BEATS = 4.5
 ASKING_BEATS = 0.5  # before a request is repeated: longer than most answers take
 BEACONS_HEARD = 200  # in one heartbeat, at most, when all of a robot's contacts are in a hurry
 
@@ -44,6 +45,10 @@ class Gossip:
         self.is_linked = False  # the caller sets it once the robot has had a link up
         self._directory, self._config, self._notices = directory, config, notices
         self._interval, self._twins = interval, Twins(own.boot)
+        # Relaying must begin well before a link is dropped.
+        self._patience = min(
+            CONTACT_BEATS * interval, (config.run.neighbour_timeout or math.inf) / 2
+        )
         self._listed = directory.graph.indices
         self._callers: set[str] = set()  # are owed a beacon
         self._sources: dict[int, str] = {}  # who gave news of a robot, while it may be wanted
@@ -67,7 +72,7 @@ class Gossip:
 
     def is_long_ago(self, time: float, now: float) -> bool:
         """Whether a robot in range would have been heard since."""
-        return now - time > CONTACT_BEATS * self._interval
+        return now - time > self._patience
 
     def receive(self, beacon: Beacon, now: float) -> None:
         """Take in a beacon. May raise RefusedError."""
@@ -147,7 +152,7 @@ class Gossip:
         return {names[robot] for it in entries for robot in it.facts.dropped if robot in names}
 
     def _take_census(self, sender: str, excerpt: Excerpt) -> None:
-        name, fleet = self._directory.own.robot, self._config.fleet
+        name = self._directory.own.robot
         for robot in self.census.receive(sender, excerpt, self._admits):
             if robot != self._id:
                 self._sources[robot] = sender
@@ -155,15 +160,20 @@ class Gossip:
                 self._notices.warn(f"a second robot runs under the name {name}")
         if self._twins.must_yield:
             self.fault, self.is_mute = f"another robot already runs under the name {name}", True
-        is_left_out = (
-            excerpt.entries.keys() - self.census.entries.keys() - {*self._directory.retired}
-        )
-        if fleet.open and is_left_out and not self.is_linked:
-            self.fault, self.is_mute = f"the fleet is full: it has {MAX_MEMBERS} members", True
+        if self._config.newcomer and not self.is_linked:
+            known = (self._members() | excerpt.entries.keys()).difference(self._directory.retired)
+            if len(known) > MAX_MEMBERS:
+                self.fault, self.is_mute = f"the fleet is full: it has {MAX_MEMBERS} members", True
+
+    def _members(self) -> set[int]:
+        """A listed robot has its place even before it is heard."""
+        return self._directory.names.keys() | self.census.entries.keys()
 
     def _admits(self, robot: int) -> bool:
-        has_room = self._config.fleet.open and len(self.census.entries) < MAX_MEMBERS
-        return robot in self._directory.names or (has_room and robot not in self._directory.retired)
+        if robot in self._directory.names:
+            return True
+        is_welcome = self._config.fleet.open and robot not in self._directory.retired
+        return is_welcome and len(self._members()) < MAX_MEMBERS
 
     def _must_call(self, now: float) -> bool:
         fleet, directory = self._config.fleet, self._directory
