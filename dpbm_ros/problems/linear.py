@@ -3,11 +3,13 @@
 import copy
 import math
 from abc import ABC, abstractmethod
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from dpbm_ros.core.contracts import Loss, Matrix, Rows, Vector
+from dpbm_ros.core.numerics import EPSILON
 from dpbm_ros.problems.features import Plain, store
 
 # A larger margin counts as this one in the Hessian. On separable classes Newton steps would
@@ -15,6 +17,7 @@ from dpbm_ros.problems.features import Plain, store
 SURE_MARGIN = 30.0
 LONGEST_STEP = 8.0  # margins. Less would replace ℓ″ on rows that are wrong at an ordinary optimum
 LEAST_WEIGHT = 0.1  # of the mean
+BLUR = 1e-8  # of a residual: more rounding in a prediction would show in a relative gap
 SAMPLED_ROWS = 100  # enough to tell the size and the variance of a column within a small factor
 
 
@@ -32,8 +35,12 @@ class LinearLoss(ABC):
 
     @np.errstate(all="ignore")
     def value(self, x: Vector) -> float:
-        """f(x)."""
-        return self._total(self._features.times(x))[0] / max(self.size, 1)
+        """f(x), in extended precision where doubles would blur it, as for Unix times as labels."""
+        count = max(self.size, 1)
+        value = self._total(self._features.times(x))[0] / count
+        if EPSILON * np.abs(x).dot(self._column_sizes) > BLUR * math.sqrt(value):
+            return self._total(self._features.times(x.astype(np.longdouble)))[0] / count
+        return value
 
     @np.errstate(all="ignore")
     def evaluate(self, x: Vector) -> tuple[float, Vector]:
@@ -78,8 +85,7 @@ class LinearLoss(ABC):
         if not self.size or not (rows := abs(self._sampled_rows())).nnz:
             return math.inf
         sums, counts = np.asarray(rows.sum(axis=0)).ravel(), rows.getnnz(axis=0)
-        largest = self._features.moments(np.full(self.size, 1 / self.size)).max()
-        return math.sqrt(largest) / (sums[sums > 0] / counts[sums > 0]).min()
+        return self._column_sizes.max() / (sums[sums > 0] / counts[sums > 0]).min()
 
     def batch(self, rows: Rows) -> Loss:
         """The mean loss over these rows alone."""
@@ -90,6 +96,10 @@ class LinearLoss(ABC):
         part._labels = self._labels[places]
         part._places = None
         return part
+
+    @cached_property
+    def _column_sizes(self) -> Vector:
+        return np.sqrt(self._features.moments(np.full(self.size, 1 / max(self.size, 1))))
 
     def _sampled_rows(self) -> sparse.csr_matrix:
         places = np.linspace(0, self.size - 1, SAMPLED_ROWS).astype(int)

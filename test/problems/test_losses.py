@@ -1,6 +1,7 @@
 """The built-in losses against their formulas, in every form that their data can take."""
 
 import math
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -116,3 +117,18 @@ def test_landmarks_follow_the_formula(axes):
 def test_no_sightings_cost_nothing():
     value, gradient = Landmarks(np.empty(0, int), np.empty((0, 2)), 2, 1.0).evaluate(np.ones(4))
     assert (value, gradient.tolist(), gradient.dtype) == (0, [0] * 4, float)
+
+
+@pytest.mark.skipif(np.finfo(np.longdouble).nmant == 52, reason="needs extended precision")
+@pytest.mark.parametrize("form", [np.array, sparse.csr_matrix])
+def test_the_value_keeps_its_digits_where_labels_are_unix_times(form):
+    random = np.random.default_rng(0)
+    features = np.column_stack([random.uniform(0, 600, 100), np.ones(100), np.zeros((100, 3))])
+    x = np.array([1.00004, 1767225600.25, 0, 0, 0])
+    labels = features @ x + 2e-4 * random.standard_normal(100)
+    errors = [
+        Fraction(uptime) * Fraction(x[0]) + Fraction(x[1]) - Fraction(label)
+        for uptime, label in zip(features[:, 0], labels, strict=True)
+    ]
+    exact = float(sum(error**2 for error in errors) / 200)
+    assert abs(LeastSquares(form(features), labels).value(x) / exact - 1) < 2e-7
