@@ -104,12 +104,12 @@ def accuracy(folder: Path) -> Table:
 
 
 def covertype(folder: Path) -> Table:
-    """Covertype in blocks, after 150 and 1000 rounds."""
+    """Covertype in blocks, after 50 and 150 rounds."""
     yield "Mode", "Updates", "F(x̄) − F*", "Worst robot's gap"
     fleet = Fleet("Covertype", folder)
     for mode in ("sync", "async"):
         simulation = fleet.simulation({"run.mode": mode, "run.monitor_every": 1000})
-        for updates in (150, 1000):
+        for updates in (50, 150):
             while min(agent.updates for agent in simulation.agents.values()) < updates:
                 simulation.advance(simulation.now + 1 / cases.RATE + 1e-9)
             iterates = cases.iterates(simulation)
