@@ -15,6 +15,7 @@ from dpbm_ros.errors import DivergenceError
 RIDGE = 1e-13  # of H's diagonal: it fixes the gauge of a part that no link holds
 SUFFICIENT_DECREASE = 0.1  # Armijo's constant
 HALVINGS = 10
+MOST_STEPS = 5  # in one update
 
 
 class Step(NamedTuple):
@@ -38,6 +39,22 @@ class Model:
         self._links: tuple[ManifoldLink, ...] | None = None
 
     def step(self, x: Vector, links: Mapping[str, ManifoldLink]) -> Step:
+        """Steps until one is whole, with a new H after each that was not.
+
+        A robot that stopped short would send forces that its f does not balance. Its neighbours'
+        multipliers would then grow, until they buckled the map into another local optimum.
+        """
+        first = last = self._damped_step(x, links)
+        calls = first.calls
+        for _ in range(MOST_STEPS - 1):
+            if last.length == 1:
+                break
+            self.hessian, self._links = self.loss.hessian(last.x), None
+            last = self._damped_step(last.x, links)
+            calls += last.calls
+        return last._replace(value=first.value, unrest=first.unrest, calls=calls)
+
+    def _damped_step(self, x: Vector, links: Mapping[str, ManifoldLink]) -> Step:
         """Solve with H + Σ K, and halve the step until the subproblem's value has fallen enough."""
         self._refactor(tuple(links.values()))
         value, gradient = self.loss.evaluate(x)
