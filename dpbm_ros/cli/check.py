@@ -27,6 +27,7 @@ from dpbm_ros.errors import InputError
 from dpbm_ros.notices import listed, printable
 from dpbm_ros.problems.catalog import LOSSES, LocalCost
 from dpbm_ros.problems.checker import fault_of
+from dpbm_ros.protocol.wire import payload_bytes
 from dpbm_ros.sim.contacts import load_contacts
 
 Costs = Mapping[str, LocalCost]  # by robot
@@ -111,9 +112,13 @@ def _sharing(holdings: Mapping[str, Variables]) -> str:
 
 def _traffic(config: Config, graph: Graph, degrees: Sequence[int], cost: LocalCost) -> str:
     busiest = graph.names[degrees.index(max(degrees))]
-    size = Agent(busiest, cost, AgentOptions.of(config, graph, busiest), boot=1).most_bytes
+    agent = Agent(busiest, cost, AgentOptions.of(config, graph, busiest), boot=1)
+    if agent.is_addressed:  # what each link carries is then settled as the fleet runs
+        return ""
+    size = payload_bytes(agent.message())
     rate = size * max(degrees) * config.run.rate_hz / 1000
-    return f"up to {size} bytes a message, and {rate:,.1f} kB/s from one robot"
+    usual = f"about {size} bytes a message, and {rate:,.1f} kB/s from one robot"
+    return f"{usual}; up to {agent.most_bytes} bytes in one with curvature"
 
 
 def _span(numbers: Iterable[int]) -> str:

@@ -180,6 +180,12 @@ def test_check_describes_a_sound_fleet_from_one_robots_data(dpbm, fleet, tmp_pat
     assert dpbm("check", fleet.path)[0] == 2
 
 
+def test_check_gives_the_usual_size_of_a_message_and_not_the_rare_largest(dpbm, fleet):
+    text = dpbm("check", fleet.path, "--set=algorithm.method=dpbm", "--set=run.rate_hz=50")[1]
+    size = 8 * (22 + 10 * 2 + 3)  # the documented formula, on a ring
+    assert f"about {size} bytes a message, and {size / 10:.1f} kB/s" in text
+
+
 @pytest.mark.parametrize(
     ("factory", "words"),
     [
