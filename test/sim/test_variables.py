@@ -15,6 +15,7 @@ from dpbm_ros.config.file import load_config
 from dpbm_ros.core.variables import by_name, places, union
 from dpbm_ros.problems.data import Shard
 from dpbm_ros.protocol.envelopes import LinkIterate
+from dpbm_ros.sim.simulation import Simulation
 
 
 def pull(**points):
@@ -62,6 +63,22 @@ def test_losses_that_make_no_one_problem_are_refused(losses, overrides, words):
         losses[1].variables, losses[1].dimension = None, 1
     with pytest.raises(dpbm_ros.InputError, match=f"^fleet: .*{words}"):
         dpbm_ros.simulate(fleet_of(losses), overrides)
+
+
+@pytest.mark.parametrize(
+    ("losses", "words"),
+    [
+        ([pull(a=1), pull(b=1), pull(a=2)], "variable a are not conn"),
+        ([pull(a=1), pull(a=[1, 2])], "a has the size 1 on robot_0 but 2 on robot_1"),
+    ],
+)
+def test_separate_robots_whose_losses_make_no_one_problem_fail(losses, words):
+    config = load_config(
+        fleet_of(losses, fleet={"topology": "path"}), ["algorithm.method=dpbm_exact"]
+    )
+    result = Simulation(config, [robot_cost(config, k, {}) for k in range(len(losses))]).run()
+    assert result.status == "failed"
+    assert words in result.reason
 
 
 @pytest.mark.parametrize("seed", [9, 11, 14])
