@@ -68,7 +68,12 @@ def updates_in(messages):
 
 
 @pytest.mark.parametrize(
-    ("kind", "drive"), [("named", steady), ("dense", changing), ("budget", changing)]
+    ("kind", "drive"),
+    [
+        ("named", steady),
+        ("dense", changing),
+        pytest.param("budget", changing, marks=pytest.mark.slow),
+    ],
 )
 def test_a_bag_gives_the_result_of_its_run_and_replays_exactly(tmp_path, monkeypatch, kind, drive):
     monkeypatch.setattr(windows, "WINDOW_BYTES", 100_000)
