@@ -1,5 +1,5 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<!-- A Fast DDS profile for robots that meet briefly. docs/radio.md says how to use it. -->
+<!-- A Fast DDS profile for robots that meet briefly. docs/deployment.md says how to use it. -->
 <profiles xmlns="http://www.eprosima.com">
   <participant profile_name="roaming" is_default_profile="true">
     <rtps>
