@@ -12,6 +12,7 @@ from experiments.variables import ROOT
 from experiments.variables.studies import Table
 
 Options = dict[str, Any]
+BACKING = {"color": "white", "alpha": 0.8, "pad": 0}
 
 
 def draw(out: Path) -> Table:
@@ -62,6 +63,13 @@ def _paths(axes: Axes, result: dpbm_ros.Result, options: Options) -> None:
         axes.plot(*np.vstack([own["start"], robot.x.reshape(-1, 2), own["goal"]]).T, label=name)
     for meeting in sorted({meeting for own in options.values() for meeting in own["meets"]}):
         axes.plot(*result.answer[meeting], "ko")
-        axes.annotate(meeting, result.answer[meeting], (4, -14), textcoords="offset points")
+        axes.annotate(
+            meeting,
+            result.answer[meeting],
+            (0, 9),
+            textcoords="offset points",
+            ha="center",
+            bbox=BACKING,
+        )
     axes.set(xlabel="x, m", ylabel="y, m", aspect="equal")
     axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
