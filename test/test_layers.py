@@ -64,6 +64,13 @@ def test_only_the_ros_layer_imports_ros():
     assert offenders(lambda layer, name: layer != "ros" and is_ros(name)) == []
 
 
+def test_no_two_classes_have_one_name():
+    nodes = [node for path in SOURCES for node in ast.parse(path.read_bytes()).body]
+    names = [node.name for node in nodes if isinstance(node, ast.ClassDef)]
+    assert len(names) > 100
+    assert {name for name in names if names.count(name) > 1} == set()
+
+
 def test_nothing_is_pickled():
     picklers = ("pickle", "cloudpickle", "dill", "marshal", "shelve")
     assert offenders(lambda _, name: name.split(".")[0] in picklers) == []

@@ -20,7 +20,7 @@ CPU_SHARE = 0.02  # of a core, at most, for writing a large x as text
 
 
 @dataclass(frozen=True, eq=False)
-class Snapshot:
+class RobotView:
     """A robot at one moment. It never changes, so any thread may read it."""
 
     state: State
@@ -51,7 +51,7 @@ class Snapshot:
             if PRICE.format(name) in self.report
         }
 
-    def stands_as(self, other: "Snapshot") -> bool:
+    def stands_as(self, other: "RobotView") -> bool:
         """Whether the two are equal, but perhaps for x."""
         standing = self.state, self.complete, self.missing
         return standing == (other.state, other.complete, other.missing)
@@ -61,12 +61,12 @@ class AnswerSchedule:
     """Sends each change, as often as its cost allows. Trust is withdrawn at once."""
 
     def __init__(self) -> None:
-        self._sent: Snapshot | None = None
+        self._sent: RobotView | None = None
         self._sent_at, self._cost = -math.inf, 0.0
 
     def due(
         self,
-        snapshot: Snapshot,
+        snapshot: RobotView,
         stamp: Callable[[], float],
         ages: Mapping[str, float] | None = None,
     ) -> str | None:
@@ -92,7 +92,7 @@ class AnswerSchedule:
         self._sent, self._sent_at, self._cost = snapshot, now, time.thread_time() - started
         return text
 
-    def _pause_before(self, snapshot: Snapshot) -> float:
+    def _pause_before(self, snapshot: RobotView) -> float:
         sent = self._sent
         if not sent or (sent.complete and not snapshot.complete):
             return 0.0

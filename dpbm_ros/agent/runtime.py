@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from dpbm_ros.agent.agent import Agent
-from dpbm_ros.agent.answer import Snapshot
+from dpbm_ros.agent.answer import RobotView
 from dpbm_ros.agent.checkpoint import Checkpoint
 from dpbm_ros.agent.divergence import is_diverging
 from dpbm_ros.agent.exchange import Outgoing
@@ -57,7 +57,7 @@ class RobotRuntime:
         self._fitted = 0  # the version of the window that the cost is made from
         self._has_own_loss = False  # whether it has ever been replaced
         self._is_replaced = False  # whether it is newer than the agent's state
-        self._snapshot: Snapshot | None = None
+        self._snapshot: RobotView | None = None
         self.window = (
             SampleWindow(config.problem, shards[self.name]) if config.problem.data.live else None
         )
@@ -105,7 +105,7 @@ class RobotRuntime:
             # A live fleet that has had no sample yet settles where it began, which is no answer.
             self.fleet = self.fleet._replace(complete=False)
 
-    def snapshot(self) -> Snapshot:
+    def snapshot(self) -> RobotView:
         """The robot as it stands: the same object as last time, unless something has changed."""
         agent, last = self.agent, self._snapshot
         state = State.RUNNING if self._is_replaced and agent.state == State.SETTLED else agent.state
@@ -113,7 +113,7 @@ class RobotRuntime:
             self.fleet = self.fleet._replace(complete=False)
         standing = state, self.fleet.complete, self.fleet.missing
         named = agent.variables, agent.shared.report
-        new = Snapshot(*standing, agent.updates, agent.x, agent.cost, self._problem, *named)
+        new = RobotView(*standing, agent.updates, agent.x, agent.cost, self._problem, *named)
         self._snapshot = last if last and last.x is new.x and last.stands_as(new) else new
         return self._snapshot
 

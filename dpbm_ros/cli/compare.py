@@ -13,7 +13,7 @@ from dpbm_ros.analysis.compare.runner import Engine, Runner
 from dpbm_ros.analysis.compare.table import Outcomes, as_text, summarize
 from dpbm_ros.analysis.runs import Run
 from dpbm_ros.cli.options import add_fleet, add_out, config_from, needing_ros
-from dpbm_ros.cli.terminal import Progress, print_notes
+from dpbm_ros.cli.terminal import ProgressLine, print_notes
 from dpbm_ros.notices import printable
 
 INTERRUPTED = 130
@@ -50,7 +50,7 @@ def main(arguments: Namespace) -> int:
     engine = ros_engine(cases) if arguments.ros else Run.simulate
     runner.validate(cases)
     print_notes(list(runner.notes))
-    progress = Progress()
+    progress = ProgressLine()
     folder = start_folder(arguments.out, cases)
     outcomes: dict[str, list[Outcome]] = {case.name: [] for case in cases}
     done, total = 0, len(cases) * arguments.seeds

@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace
 from dpbm_ros.analysis.runs import Run
 from dpbm_ros.cli.ending import conclude
 from dpbm_ros.cli.options import add_fleet, add_out, config_from
-from dpbm_ros.cli.terminal import Progress, print_notes
+from dpbm_ros.cli.terminal import ProgressLine, print_notes
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -16,6 +16,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 def main(arguments: Namespace) -> int:
     run = Run(config_from(arguments))
     print_notes(run.notes)
-    progress = Progress()
+    progress = ProgressLine()
     run.claim_folder(arguments.out)
     return conclude(run, run.simulate(progress))

@@ -21,7 +21,7 @@ MOST_ROWS = 16  # of the answer, so that the whole summary fits a terminal
 LONGEST_NAME = 32
 
 
-class Progress:
+class ProgressLine:
     """Watches a run: one line that is redrawn on a terminal, and repeated seldom elsewhere.
 
     From its start, Ctrl-C and SIGTERM only ask the run to stop, so that its results are saved.

@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dpbm_ros.core.contracts import Loss, Regularizer, Vector
-from dpbm_ros.core.method import LinkMessage, Method, Neighbours, Progress, Residual, Shared, Steps
+from dpbm_ros.core.method import LinkMessage, Method, Neighbours, Progress, Residual, Shared
 from dpbm_ros.core.neighbourhood import Names
+from dpbm_ros.core.wrapper import MethodWrapper
 
 SECTION = "samples"  # of a message, and of the report to the monitor
 
@@ -49,13 +50,14 @@ def mean_weight(reports: Iterable[Mapping[str, Vector]]) -> float:
     return fmean(weights) if any(weights) else 1.0
 
 
-class SampleWeighted:
+class SampleWeighted(MethodWrapper):
     """A `Method`: another one, which was made for this loss and h, on their weighted sum."""
 
     def __init__(
         self, method: Method, loss: Loss, h: Regularizer, scale: Scale, fleet_size: int
     ) -> None:
-        self._method, self._cost, self._scale = method, (loss, h), scale
+        super().__init__(method)
+        self._cost, self._scale = (loss, h), scale
         self._fleet_size, self._weight = fleet_size, 1.0
         self._counts = self._counted({})
         self._publish()
@@ -75,12 +77,8 @@ class SampleWeighted:
         return residual._replace(relative=1.0)
 
     @property
-    def progress(self) -> Progress:
-        return self._method.progress
-
-    @property
-    def is_stochastic(self) -> bool:
-        return self._method.is_stochastic
+    def shared(self) -> Shared:
+        return self._shared
 
     @property
     def most_extras(self) -> int:
@@ -106,9 +104,6 @@ class SampleWeighted:
         self._fleet_size = size
         self._method.change_fleet(links, size)
 
-    def change_steps(self, steps: Steps) -> None:
-        self._method.change_steps(steps)
-
     def _counted(self, neighbours: Neighbours) -> Counts:
         """An n that has come further than any path is long has outlived its samples."""
         own = float(samples_of(self._cost[0]))
@@ -129,6 +124,6 @@ class SampleWeighted:
         if shared.variables is not None:
             links = {**dict.fromkeys(neighbours, _EMPTY_LINK), **links}
             links = {name: it._replace(extras={**it.extras, **own}) for name, it in links.items()}
-        self.shared = shared._replace(
+        self._shared = shared._replace(
             extras={**shared.extras, **own}, links=links, report={**shared.report, **own}
         )

@@ -8,7 +8,7 @@ from scipy import sparse
 from dpbm_ros.core.contracts import Loss, Rows, Vector
 from dpbm_ros.core.variables import Variables, places, union, variables_of
 from dpbm_ros.problems.catalog import LocalCost
-from dpbm_ros.problems.reference.central import LinearBounds, Placed
+from dpbm_ros.problems.reference.central import LinearBounds, PlacedRegularizer
 
 
 class PlacedLoss:
@@ -48,7 +48,8 @@ def on_one_vector(
     size = sum(variables.values())
     return [
         cost._replace(
-            loss=PlacedLoss(cost.loss, own, size), regularizer=Placed(cost.regularizer, own)
+            loss=PlacedLoss(cost.loss, own, size),
+            regularizer=PlacedRegularizer(cost.regularizer, own),
         )
         for cost, own in zip(costs, (places(variables, held) for held in holdings), strict=True)
     ]

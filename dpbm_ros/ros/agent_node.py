@@ -8,7 +8,7 @@ from rclpy.context import Context
 from std_msgs.msg import Float64MultiArray, String
 from std_srvs.srv import Trigger
 
-from dpbm_ros.agent.answer import AnswerSchedule, Snapshot
+from dpbm_ros.agent.answer import AnswerSchedule, RobotView
 from dpbm_ros.agent.exchange import Outgoing
 from dpbm_ros.agent.runtime import RobotRuntime
 from dpbm_ros.config.settings import Config
@@ -46,7 +46,7 @@ class RobotDriver:
         robot: RobotRuntime,
         frame: Callable[[], str],
         testbed: Testbed | None = None,
-        on_change: Callable[[Snapshot], None] = lambda _: None,
+        on_change: Callable[[RobotView], None] = lambda _: None,
     ) -> None:
         self.robot, self._host, self._testbed, self._on_change = robot, host, testbed, on_change
         self.snapshot, self._was_stopped = robot.snapshot(), False

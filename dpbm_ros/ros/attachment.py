@@ -6,7 +6,7 @@ from typing import Any
 
 from rclpy.node import Node
 
-from dpbm_ros.agent.answer import Snapshot
+from dpbm_ros.agent.answer import RobotView
 from dpbm_ros.agent.runtime import RobotRuntime
 from dpbm_ros.config.settings import FleetSettings
 from dpbm_ros.errors import InputError
@@ -25,7 +25,7 @@ class Attachment:
         prefix = _prefix(node, robot.config.fleet)
         namespace = node.resolve_topic_name(f"{prefix}_", only_expand=True).removesuffix("/_")
         self._host = host = Host(node, namespace, prefix)
-        self._callbacks: dict[Callable[[Answer], object], Snapshot | None] = {}  # what each has had
+        self._callbacks: dict[Callable[[Answer], object], RobotView | None] = {}  # the last of each
         with ExitStack() as stack, host.lock:  # an executor may be spinning already
             # In the default group, so that the user's callback never runs beside their others.
             self._news = node.create_guard_condition(self._tell)
@@ -70,7 +70,7 @@ class Attachment:
                 self._driver.robot.save(last=True)
                 self._parts.close()
 
-    def _wake(self, _: Snapshot) -> None:
+    def _wake(self, _: RobotView) -> None:
         if self._callbacks and not self._host.is_closed:
             self._news.trigger()
 

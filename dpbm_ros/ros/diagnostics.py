@@ -23,7 +23,7 @@ INTERVAL = 1.0  # seconds
 RESTING_INTERVAL = 4.0  # the diagnostic aggregator calls a node stale after 5 s
 
 
-class Entry(NamedTuple):
+class Diagnosis(NamedTuple):
     """One status, before it becomes a message."""
 
     suffix: str  # of the node's name
@@ -67,7 +67,7 @@ class Diagnostics:
             troubles = [f"lacks {listed(fleet.missing)}", *troubles]
         summary = health.failure or "; ".join([health.state.word, *troubles])
         entries = [
-            Entry("", STATE_LEVELS.get(agent.state, WARN if troubles else OK), summary, values)
+            Diagnosis("", STATE_LEVELS.get(agent.state, WARN if troubles else OK), summary, values)
         ]
         for name, link in health.links.items():
             values = {
@@ -77,7 +77,7 @@ class Diagnostics:
                 "drops": link.drops,
             }
             summary = "up" if link.state == LinkState.UP else f"{name} {link.trouble}"
-            entries.append(Entry(f": link {name}", LINK_LEVELS[link.state], summary, values))
+            entries.append(Diagnosis(f": link {name}", LINK_LEVELS[link.state], summary, values))
         self._publish(entries)
 
     def report_fleet(self, standing: Standing, now: float) -> None:
@@ -89,7 +89,7 @@ class Diagnostics:
                 else OK
             )
             state = "running" if standing.phase == Phase.BUSY else standing.verdict.status
-            self._publish([Entry("", level, standing.verdict.reason, {"state": state})])
+            self._publish([Diagnosis("", level, standing.verdict.reason, {"state": state})])
 
     def _is_due(self, now: float, resting: bool) -> bool:
         if 0 <= now - self._reported_at < (RESTING_INTERVAL if resting else INTERVAL):
@@ -101,13 +101,13 @@ class Diagnostics:
         before, self._counts[name] = self._counts.get(name, 0), count
         return max(count - before, 0) / self._elapsed if self._elapsed > 0 else 0.0
 
-    def _publish(self, entries: list[Entry]) -> None:
+    def _publish(self, entries: list[Diagnosis]) -> None:
         if self._publisher.get_subscription_count():
             message = DiagnosticArray(status=list(map(self._status, entries)))
             message.header.stamp = self._node.get_clock().now().to_msg()
             self._publisher.publish(message)
 
-    def _status(self, entry: Entry) -> DiagnosticStatus:
+    def _status(self, entry: Diagnosis) -> DiagnosticStatus:
         node, (suffix, level, summary, values) = self._node, entry
         pairs = [
             KeyValue(key=key, value=f"{value:.4g}" if isinstance(value, float) else str(value))

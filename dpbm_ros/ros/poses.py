@@ -10,7 +10,7 @@ from geometry_msgs.msg import Point, Pose, PoseStamped, Quaternion, TransformSta
 from nav_msgs.msg import Odometry, Path
 from std_msgs.msg import Header, String
 
-from dpbm_ros.agent.answer import CPU_SHARE, Snapshot
+from dpbm_ros.agent.answer import CPU_SHARE, RobotView
 from dpbm_ros.agent.runtime import RobotRuntime
 from dpbm_ros.agent.samples import SampleWindow
 from dpbm_ros.core.variables import by_name
@@ -42,10 +42,10 @@ class PathPublisher:
         self._correction = host.advertise(TransformStamped, f"{robot.name}/correction", qos.LATCHED)
         self._rejected = host.advertise(String, f"{robot.name}/rejected", qos.LATCHED)
         self._robots = dict(enumerate(robot.config.fleet.robots))
-        self._sent: Snapshot | None = None
+        self._sent: RobotView | None = None
         self._due = -math.inf
 
-    def publish(self, snapshot: Snapshot) -> None:
+    def publish(self, snapshot: RobotView) -> None:
         """If it is news, and due."""
         loss = snapshot.cost.loss
         assert isinstance(loss, PoseGraphLoss)

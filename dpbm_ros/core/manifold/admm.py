@@ -7,7 +7,7 @@ from dpbm_ros.core.manifold.contracts import ManifoldLoss
 from dpbm_ros.core.manifold.gap import GapEstimate
 from dpbm_ros.core.manifold.link import ManifoldLink
 from dpbm_ros.core.manifold.matrices import spread
-from dpbm_ros.core.manifold.step import Model
+from dpbm_ros.core.manifold.step import Surrogate
 from dpbm_ros.core.method import Estimates, Neighbours, Progress, Residual, Shared, Steps
 from dpbm_ros.core.variables import Variables, carried_over
 
@@ -87,7 +87,7 @@ class ManifoldAdmm:
         self._rows = {name: row for row, name in enumerate(self._variables)}
         self._links: dict[str, ManifoldLink] = {}
         self._covered: dict[str, Variables] = {}  # the `common` that each link was made for
-        self._model: Model | None = None
+        self._model: Surrogate | None = None
         self._gap = GapEstimate()
         self._stage = self._loss.stages // 2 if progress.updates else 0
         self._phase, self._patience = 0.0, 0
@@ -151,7 +151,7 @@ class ManifoldAdmm:
         rounds = self.shared.estimates.rounds
         return 1 + sum(n.weight * (n.estimates.rounds - rounds) for n in neighbours.values())
 
-    def _current_model(self, x: Vector, pace: float) -> Model:
+    def _current_model(self, x: Vector, pace: float) -> Surrogate:
         """A new one for each phase, with the links' stiffness and c to go with it."""
         self._phase += pace
         is_over = self._phase >= PHASE
@@ -161,7 +161,7 @@ class ManifoldAdmm:
             for link in self._links.values():
                 link.balance()
             self._phase, self._stage = 0.0, self._stage + 1
-        self._model = Model(self._loss, x, self._stage)
+        self._model = Surrogate(self._loss, x, self._stage)
         if shared := {name: link.rows for name, link in self._links.items()}:
             for name, stiffness in self._model.loss.link_stiffness(x, shared).items():
                 self._links[name].exchange.offer(stiffness)

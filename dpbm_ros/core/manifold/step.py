@@ -29,7 +29,7 @@ class Step(NamedTuple):
     calls: int  # of f
 
 
-class Model:
+class Surrogate:
     """A surrogate of f, and its Hessian H, both taken at one x."""
 
     def __init__(self, loss: ManifoldLoss, x: Vector, stage: int) -> None:

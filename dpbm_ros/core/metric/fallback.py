@@ -6,18 +6,17 @@ without one of the same form, and that spreads through the fleet.
 
 from collections.abc import Callable
 
-from dpbm_ros.core.contracts import Loss, Regularizer
-from dpbm_ros.core.method import Estimates, Method, Neighbours, Progress, Residual, Shared, Steps
+from dpbm_ros.core.method import Estimates, Method, Neighbours
 from dpbm_ros.core.metric.admm import MetricAdmm
-from dpbm_ros.core.neighbourhood import Names
+from dpbm_ros.core.wrapper import MethodWrapper
 
 
-class WithFallback:
+class WithFallback(MethodWrapper):
     """A `Method`: `preferred`, until it has to go on as the scalar method that `scalar` makes."""
 
     def __init__(self, preferred: MetricAdmm, scalar: Callable[[], Method]) -> None:
+        super().__init__(preferred)
         self._preferred, self._scalar = preferred, scalar
-        self._method: Method = preferred
 
     def step(self, neighbours: Neighbours, number: int) -> None:
         old = self._preferred
@@ -29,36 +28,6 @@ class WithFallback:
             self._method.restore(old.shared._replace(estimates=Estimates()), old.progress)
         self._method.step(neighbours, number)
 
-    def residual(self, neighbours: Neighbours) -> Residual:
-        return self._method.residual(neighbours)
-
-    @property
-    def shared(self) -> Shared:
-        return self._method.shared
-
-    @property
-    def progress(self) -> Progress:
-        return self._method.progress
-
-    @property
-    def is_stochastic(self) -> bool:
-        return self._method.is_stochastic
-
     @property
     def most_extras(self) -> int:
         return self._preferred.most_extras
-
-    def restore(self, shared: Shared, progress: Progress) -> None:
-        self._method.restore(shared, progress)
-
-    def join(self, neighbours: Neighbours) -> None:
-        self._method.join(neighbours)
-
-    def change_cost(self, loss: Loss, h: Regularizer) -> None:
-        self._method.change_cost(loss, h)
-
-    def change_fleet(self, links: Names, size: int) -> None:
-        self._method.change_fleet(links, size)
-
-    def change_steps(self, steps: Steps) -> None:
-        self._method.change_steps(steps)

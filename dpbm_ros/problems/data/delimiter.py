@@ -10,7 +10,7 @@ RARE = "\t;|"  # seldom part of a cell, unlike a comma or a space
 BY_NAME = {"tab": "\t", "\\t": "\t", "space": " "}
 
 
-class Trial(NamedTuple):
+class DelimiterFit(NamedTuple):
     """How well a delimiter cuts the first rows, the weightiest sign first."""
 
     share: float  # of the cells that are not words
@@ -43,12 +43,12 @@ def find_delimiter(lines: list[str], given: str | None) -> str:
     return best
 
 
-def _try(lines: list[str], delimiter: str) -> Trial:
+def _try(lines: list[str], delimiter: str) -> DelimiterFit:
     rows = [row.cells for row in sample(lines, delimiter)] or [[""]]
     body = rows[2 * len(rows) // 3 :]  # clear of the title and the header
     cells = [(cell, len(row) > 1) for row in body for cell in row[:200] if cell]
     words = sum(not was_cut or cell[-1] == "," or is_word(cell) for cell, was_cut in cells)
-    return Trial(
+    return DelimiterFit(
         share=1 - words / len(cells) if cells else 0.0,
         cuts=2 * sum(len(row) > 1 for row in body) > len(body),
         rare=delimiter in RARE,

@@ -15,7 +15,7 @@ from scipy import sparse
 
 from dpbm_ros.core.contracts import Loss, Regularizer, Rows, Vector
 from dpbm_ros.problems.reference.descent import minimize
-from dpbm_ros.problems.reference.objective import Objective, Separable, UnsolvedError
+from dpbm_ros.problems.reference.objective import Objective, SeparableTerm, UnsolvedError
 from dpbm_ros.problems.reference.units import Units, equilibrate
 from dpbm_ros.problems.regularizer import ElasticNet
 
@@ -32,7 +32,7 @@ class LinearBounds(NamedTuple):
     upper: Vector
 
 
-class Placed(NamedTuple):
+class PlacedRegularizer(NamedTuple):
     """An h that acts on some coordinates of x."""
 
     h: Regularizer
@@ -109,7 +109,7 @@ class _Problem:
         balls = set()
         weight = 1 / len(regularizers)
         for whole in regularizers:
-            h, own = whole if isinstance(whole, Placed) else (whole, slice(None))
+            h, own = whole if isinstance(whole, PlacedRegularizer) else (whole, slice(None))
             if not isinstance(h, ElasticNet):
                 self._envelopes.append(_Envelope(whole, weight, np.zeros(dimension)))
                 continue
@@ -125,10 +125,12 @@ class _Problem:
             raise UnsolvedError
         smallest = {inside: radius for radius, inside in sorted(balls, reverse=True)}
         for inside, radius in smallest.items():
-            ball = Placed(ElasticNet(0.0, 0.0, None, radius, len(inside)), np.array(inside, int))
+            ball = PlacedRegularizer(
+                ElasticNet(0.0, 0.0, None, radius, len(inside)), np.array(inside, int)
+            )
             self._envelopes.append(_Envelope(ball, 1.0, np.zeros(dimension)))
         self._losses, self._deadline = losses, deadline
-        self._objective = Objective(self._smooth, Separable(l1, lower, upper), self._l2.min())
+        self._objective = Objective(self._smooth, SeparableTerm(l1, lower, upper), self._l2.min())
         self._step = np.inf  # t; infinite until the envelopes are switched on
 
     def solve(self, guess: Vector | None) -> Vector:

@@ -5,7 +5,7 @@ from scipy import linalg
 
 from dpbm_ros.core.contracts import Matrix, Rows, Vector
 from dpbm_ros.problems.reference.hessian import FLAT, measure_factor
-from dpbm_ros.problems.reference.objective import Candidate, Objective, Separable
+from dpbm_ros.problems.reference.objective import Candidate, Objective, SeparableTerm
 from dpbm_ros.problems.reference.units import Units
 
 DECREMENT = 1e-12  # in units: the gap that the quadratic model may still see at a minimum
@@ -43,7 +43,7 @@ class Newton:
         ulps = np.spacing(np.abs(x)) / lengths + 10 * SLOPE_ROUNDING
         noise = np.transpose([gradient_change(own * ulps) for own in signs])
         lower, upper, kink = ((at - x) / lengths for at in (h.lower[moving], h.upper[moving], 0))
-        shifted = Separable(h.l1[moving] * to_units, lower, upper, kink)
+        shifted = SeparableTerm(h.l1[moving] * to_units, lower, upper, kink)
         model = _Model(factor, point.gradient[moving] * to_units, noise, shifted)
         move, floor = model.minimize()
         target = point.x.copy()
@@ -75,7 +75,7 @@ class Newton:
 class _Model:
     """gᵀδ + ‖R δ‖² / 2 + separable(δ). Each column of `noise` is a sample of the rounding in g."""
 
-    def __init__(self, factor: Matrix, gradient: Vector, noise: Matrix, h: Separable) -> None:
+    def __init__(self, factor: Matrix, gradient: Vector, noise: Matrix, h: SeparableTerm) -> None:
         self._factor, self._gradient, self._noise, self._h = factor, gradient, noise, h
 
     def minimize(self) -> tuple[Vector, float | None]:

@@ -32,7 +32,7 @@ class Orthant(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Separable:
+class SeparableTerm:
     """l1ᵀ|x − kink| on lower ≤ x ≤ upper."""
 
     l1: Vector
@@ -62,7 +62,7 @@ class Objective:
     """`smooth`, which gives a value and a gradient, plus `separable`."""
 
     smooth: Callable[[Vector], tuple[float, Vector]]
-    separable: Separable
+    separable: SeparableTerm
     convexity: float = 0.0  # a lower bound on the curvature of `smooth`
 
     def gap(self, point: Candidate) -> float:

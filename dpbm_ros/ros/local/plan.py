@@ -23,7 +23,7 @@ def command(name: str, *arguments: str) -> tuple[str, ...]:
     return (sys.executable, "-m", "dpbm_ros", name, f"--parent={os.getpid()}", *arguments)
 
 
-class Host(NamedTuple):
+class ProcessPlan(NamedTuple):
     """A process, and the robots that it serves."""
 
     robots: tuple[str, ...]
@@ -47,7 +47,8 @@ class Plan:
         (contacts or load_contacts(config)).save(self.folder / "contacts.json")
         self._arguments = (str(fleet_file), "--local", str(self.folder))
         self.hosts = [
-            Host(group, command("agent", *self._arguments, "--robot", *group)) for group in groups
+            ProcessPlan(group, command("agent", *self._arguments, "--robot", *group))
+            for group in groups
         ]
 
     def monitor(self, out: Path) -> tuple[str, ...]:

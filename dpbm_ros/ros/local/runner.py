@@ -13,7 +13,7 @@ from dpbm_ros.monitor.result import Result
 from dpbm_ros.notices import listed
 from dpbm_ros.ros.local.loopback import loopback_environment, private_domain
 from dpbm_ros.ros.local.middleware import FAST_DDS
-from dpbm_ros.ros.local.plan import Host, Plan
+from dpbm_ros.ros.local.plan import Plan, ProcessPlan
 from dpbm_ros.ros.monitor_node import MonitorNode
 from dpbm_ros.ros.session import Session
 from dpbm_ros.ros.watching import make_monitor, watch_fleet
@@ -55,7 +55,7 @@ def run_locally(run: Run, watcher: Watcher | None = None) -> Result:
 class Child:
     """In a session of its own, so that Ctrl-C leaves it to answer the monitor's last probe."""
 
-    def __init__(self, host: Host, folder: Path) -> None:
+    def __init__(self, host: ProcessPlan, folder: Path) -> None:
         self._robots = host.robots
         self._log = folder / f"{host.robots[0]}.log"
         with self._log.open("wb") as log:
