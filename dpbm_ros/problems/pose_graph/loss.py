@@ -25,6 +25,7 @@ LEAST_WEIGHT = 1e-10  # of an edge in a metric, which so stays definite on all p
 # Shares of a link's stiffness against moving as a whole, at its stiffest. They are of the springs
 # to other links' poses, of those among its own, and of the edges at its poses.
 OUTER, INNER, LOCAL = 0.3, 0.03, 1e-4
+STIFFEST = 100.0  # times the median edge: the most that an edge counts as in the last of these
 
 
 class PoseGraphLoss:
@@ -165,7 +166,10 @@ class PoseGraphLoss:
         graph, group, poses = self.graph, self.group, self.placed(x).poses
         weights = np.maximum(self._weights_at(x), LEAST_WEIGHT)
         springs = condense(graph, poses, weights, np.unique(np.concatenate([*shared.values()])))
-        edges = cost.stiffness(graph, weights)[:, :, None] * np.eye(self.freedom)
+        edges = cost.stiffness(graph, weights)
+        if len(edges):  # an edge far stiffer than the rest holds its poses only to each other
+            edges = np.minimum(edges, STIFFEST * np.median(edges, axis=0))
+        edges = edges[:, :, None] * np.eye(self.freedom)
         local = cost.diagonal_blocks(group, poses, graph.ends, LOCAL * edges)
         local[0] = np.eye(self.freedom)
         metrics = {}
