@@ -96,6 +96,21 @@ def test_files_of_robots_with_no_odometry_between_them_give_one_map(tmp_path):
     assert "<h3>Before</h3>" in report and "<h3>After</h3>" in report
 
 
+def test_files_that_each_count_from_zero_are_refused(tmp_path):
+    for robot in range(3):
+        write_g2o(tmp_path / f"robot_{robot}.g2o", wander(SE2, 20, 4, seed=robot)[0])
+    with pytest.raises(InputError, match=r"robot_1.g2o and .*robot_0.g2o .* 0 and 1"):
+        simulate(fleet(tmp_path / "{robot}.g2o"))
+
+
+def test_nearly_rigid_edges_between_robots_do_not_slow_them(tmp_path):
+    graph, _ = wander(SE2, closures=15)
+    graph.information[[19, 39]] *= 1e9
+    result = simulate(fleet(write_g2o(tmp_path / "map.g2o", graph)), {"run.max_updates": 100})
+    assert result.status == "converged"
+    assert result.objective == pytest.approx(published_cost(graph, optimize(graph)), rel=1e-6)
+
+
 def test_parts_that_no_edge_joins_are_solved_apart_and_named(tmp_path):
     graph, _ = wander(SE2)
     graph = graph.with_edges(np.diff(graph.ends < 30)[:, 0] == 0)

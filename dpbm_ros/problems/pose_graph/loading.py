@@ -1,17 +1,20 @@
 """Each robot's share, from one g2o file or from a file for each."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from dpbm_ros.errors import InputError
+from dpbm_ros.notices import listed
 from dpbm_ros.problems.data import Shard
 from dpbm_ros.problems.pose_graph.g2o import G2oFile, read_g2o
 from dpbm_ros.problems.pose_graph.graph import PoseGraph
 from dpbm_ros.problems.pose_graph.shares import inferred_share, split_blocks, to_shard
 from dpbm_ros.problems.settings import DataSettings
+
+Steps = set[tuple[str, str]]  # the two poses of each odometry edge
 
 
 def load_graph(data: DataSettings, robots: Sequence[str], only: Sequence[str]) -> dict[str, Shard]:
@@ -33,6 +36,7 @@ def _from_own_files(
     """An edge that an earlier robot's file also has counts once, if that file is at hand."""
     shards: dict[str, Shard] = {}
     earlier: set[bytes] = set()
+    driven: dict[Path, Steps] = {}
     first: tuple[Path, G2oFile] | None = None
     for robot in robots[: 1 + max(map(robots.index, only))]:
         path = Path(str(data.path).replace("{robot}", robot))
@@ -49,11 +53,26 @@ def _from_own_files(
         is_new = np.array([key not in earlier for key in keys])
         if not is_new.all():
             notes.append(f"{path}: {(~is_new).sum()} edge(s) of earlier robots' files count once.")
-        shards[robot] = to_shard(
-            inferred_share(file.graph.with_edges(is_new), file.declared), notes
-        )
+        share = inferred_share(file.graph.with_edges(is_new), file.declared)
+        _require_own_ids(path, steps := _steps(share.graph), driven)
+        shards[robot], driven[path] = to_shard(share, notes), steps
         earlier.update(keys)
     return shards
+
+
+def _require_own_ids(path: Path, steps: Steps, others: Mapping[Path, Steps]) -> None:
+    """Files that each count from 0 would lay their robots' paths on top of each other."""
+    for other, theirs in others.items():
+        if 2 * len(both := steps & theirs) > max(min(len(steps), len(theirs)), 2):
+            raise InputError(
+                f"{path} and {other} have different odometry between the same poses, such as "
+                f"{listed(min(both))}. An id names one pose in the whole fleet: give each robot "
+                "its own range of ids, or its own GTSAM letter"
+            )
+
+
+def _steps(graph: PoseGraph) -> Steps:
+    return {(min(ends), max(ends)) for ends in graph.with_edges(graph.odometry).named_ends()}
 
 
 def _keys(graph: PoseGraph) -> list[bytes]:
