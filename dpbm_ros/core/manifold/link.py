@@ -25,6 +25,8 @@ STIFFENING = 2.0  # of c, after each step that had to be shortened
 SILENCE = 5  # updates without a new message, which delay and loss seldom cause
 MOST_DRIFT = 2.0  # times what is known of it, as that news is late
 FACTOR_CHANGE = 4.0  # at most, in one balancing
+GROWTH = 2.0  # of a link's unrest from one balancing to the next, which shows that it is too soft
+RELIEF = 1.25  # of the least c that this has set, at each balancing
 
 
 class ManifoldLink:
@@ -38,6 +40,8 @@ class ManifoldLink:
         self._loss, self._width = loss, loss.dimension // len(loss.variables)
         self._anchor = self._multiplier = np.empty(0)
         self._asked = self.factor = 1.0  # c: as this end would have it, and as it is
+        self._least, self._unrest = 0.0, math.inf  # a floor of c, and the unrest at its last check
+        self.excess = 0.0  # that floor, over the c that would balance the link
         self._sources: tuple[object, object, float] = None, None, 0.0
         self._window: tuple[Vector, Vector] | None = None  # a and y at the last balancing
         self._version, self._repeats = (0, 0), 0  # of the last message, and how often it came again
@@ -57,7 +61,7 @@ class ManifoldLink:
             heard[new] = self._heard[old]
             self._anchor, self._multiplier, self._heard = anchor, multiplier, heard
             self.exchange.move(spread(moved, freedom), self.steps.size)
-            self._window = None
+            self._window, self._unrest = None, math.inf
         self.variables = variables
 
     def told(self, neighbour: Neighbour) -> tuple[Rows, Vector, Vector]:
@@ -113,9 +117,20 @@ class ManifoldLink:
             change = self._multiplier - self._window[1]
             primal, dual = change @ factor(self.matrix).solve(change), moved @ (self.matrix @ moved)
             if primal > 0 and dual > 0:
-                ratio = np.clip(math.sqrt(primal / dual), 1 / FACTOR_CHANGE, FACTOR_CHANGE)
-                self._asked = float(np.clip(self.factor * ratio, *FACTORS))
+                self._ask(math.sqrt(primal / dual), math.sqrt(primal * dual))
         self._window = (self._anchor, self._multiplier) if self.exchange.own else None
+
+    def _ask(self, ratio: float, unrest: float) -> None:
+        """Ask for `ratio` times the c, but keep above one at which the link's unrest has grown.
+
+        f is not convex, so on links that are too soft the poses swing ever more widely.
+        """
+        self._least /= RELIEF
+        if unrest > GROWTH * self._unrest:
+            self._least = min(max(FACTOR_CHANGE * self.factor, self._least), 1.0)
+        self._unrest, self.excess = unrest, self._least / (self.factor * ratio)
+        balanced = self.factor * np.clip(ratio, 1 / FACTOR_CHANGE, FACTOR_CHANGE)
+        self._asked = float(np.clip(max(balanced, self._least), *FACTORS))
 
     def stiffen(self) -> None:
         """Ask for a larger c. Far from a solution, forces can buckle what soft links hold."""

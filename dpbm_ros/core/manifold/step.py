@@ -78,7 +78,8 @@ class Surrogate:
                 break
         duals = {name: forces[name] + length * growth[name] for name in links}
         # Links that are stiffer than the graph shorten the step, and so hide what is left to gain.
-        unrest = max([1.0, *(link.factor for link in links.values())]) * decrement + stretch
+        hiding = max([1.0, *(max(link.factor, link.excess) for link in links.values())])
+        unrest = hiding * max(decrement - self.rounding, 0.0) + stretch
         return Step(trial, duals, value, unrest, length, halvings + 2)
 
     def energy(self, places: Rows, numbers: Vector) -> float:
