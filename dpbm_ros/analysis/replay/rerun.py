@@ -22,7 +22,7 @@ from dpbm_ros.problems.catalog import objective
 from dpbm_ros.problems.whole import on_one_vector
 from dpbm_ros.protocol.envelopes import LinkIterate
 from dpbm_ros.protocol.messages import Header, Iterate, Origin
-from dpbm_ros.protocol.state import variables_in
+from dpbm_ros.protocol.state import settled_in, variables_in
 
 GROWTH = 1.03  # of the number of updates, from one point of the curves to the next
 
@@ -104,9 +104,11 @@ class _Fleet:
         joins = header.origin == Origin.NEIGHBOURS and not (before and before.origin)
         used = self._used(heard.iterate)
         origin = Origin.NEIGHBOURS if joins and used else own.header.origin
+        settled = settled_in(heard.iterate)
         for number in numbers:
+            update = header._replace(updates=number, origin=origin)
             try:
-                own = agent.recompute(header._replace(updates=number, origin=origin), used, terms)
+                own = agent.recompute(update, used, terms, settled)
             except (LossError, DivergenceError) as error:
                 return f"{agent.name} stopped at its update {number}: {error}."
             self.latest[header.robot] = own
