@@ -45,7 +45,9 @@ def test_markers_draw_any_picture_s_paths_points_and_names():
         return Picture("", "", "pose", [Layer(Role.TRUTH, "", 9 * points), *layers])
 
     members = {i: SimpleNamespace(x=np.arange(4.0) + 2 * i, links=()) for i in range(2)}
-    markers = draw_fleet(Graph(("a", "b"), [(0, 1)]), members, picture_of, "map").markers
+    own = {i: picture_of(member.x) for i, member in members.items()}
+    whole = picture_of(np.arange(4.0) + 1)
+    markers = draw_fleet(Graph(("a", "b"), [(0, 1)]), members, whole, own, "map").markers
     drawn = {m.type: [(p.x, p.y) for p in m.points] for m in markers if m.ns == "poses"}
     assert drawn == {Marker.LINE_STRIP: [(1, 2), (3, 4)], Marker.CUBE_LIST: [(3, 4)]}
     assert [marker.text for marker in markers if marker.ns == "pose names"] == ["goal"]
