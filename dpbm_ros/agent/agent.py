@@ -264,6 +264,8 @@ class Agent:
             self.fail(State.FAILED, f"its loss failed: {error}")
         except DivergenceError as error:
             self.fail(State.DIVERGED, str(error))
+        except (OverflowError, np.linalg.LinAlgError):
+            self.fail(State.DIVERGED, "its numbers have grown beyond the range of a double")
         if self.failure:
             self._method.restore(sound, self._method.progress)
 

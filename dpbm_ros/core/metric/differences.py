@@ -21,6 +21,11 @@ NOISE = 1e3 * 2.0**-52  # of a gradient's terms: a difference below this shows n
 FIRST_STEP = 1e-4  # of a coordinate's size, or of 1
 ENERGY = 1e-4  # a step should raise f above its tangent by about this share of f
 LEEWAY = 1e3  # and is taken again if it misses that by more than this factor
+# The differences of a loss that is not quadratic agree with each other to a digit or two only.
+GREATEST_CHANGE = 100.0  # of the curvature along a direction, in one pass that checks a guess
+MAX_CHECKS = 30  # a guess in raw units can be off by 1e20, along one axis after another
+WHITE = 4.0  # a guess holds if it is within this factor along all of its own axes
+LONGEST_AXIS = 1e10  # in steps along one coordinate: f is constant if it is flat this far
 SIGN_PROBES = 16  # of a large Hessian's diagonal
 
 
@@ -44,19 +49,53 @@ def from_gradients(gradient: Gradient, x: Vector, value: float, hessian: Matrix 
     whitened = basis.T @ hessian @ basis
     size = float(np.linalg.norm(lengths * x))
     step = math.sqrt(ENERGY * abs(value)) + math.sqrt(NOISE) * size or FIRST_STEP
+    is_doubtful, hidden = False, 0
     for passes in range(REFINEMENTS + 1):
-        values, axes = np.linalg.eigh((whitened + whitened.T) / 2)
-        unknown = values < RESOLVED * max(values[-1], 1.0)
+        signed, axes = np.linalg.eigh((whitened + whitened.T) / 2)
+        values = np.abs(signed)
+        unknown = values < RESOLVED * max(values.max(), 1.0)
+        # Errors may pass for curvature where differences disagree, or several passes are joined.
+        is_doubtful |= bool((signed[~unknown] < 0).any() or unknown.sum() < hidden)
+        hidden = int(unknown.sum())
         if passes == REFINEMENTS or not unknown.any():
             break
         roots = np.sqrt(np.where(unknown, RESOLVED, values))
         basis, inverse = basis @ axes / roots, roots[:, None] * (axes.T @ inverse)
         whitened = np.eye(len(seen))
-        whitened[:, unknown] = basis.T @ turns(step * basis[:, unknown]) / step
+        found = basis.T @ turns(step * basis[:, unknown]) / step
+        whitened[:, unknown] = np.nan_to_num(found).clip(-1 / RESOLVED, 1 / RESOLVED)
         whitened[unknown] = whitened[:, unknown].T
     slope = unknown * (axes.T @ (basis.T @ here))
-    rows = np.vstack([np.diag(np.sqrt(values * ~unknown)), _for_flat_slope(slope, value)])
-    return Full.of_rows(rows @ axes.T @ inverse)
+    roots, known = np.sqrt(values[~unknown]), axes[:, ~unknown]
+    rows = roots[:, None] * (known.T @ inverse)
+    if is_doubtful:
+        rows = checked(gradient, x, step, rows, basis @ known / roots)
+    return Full.of_rows(np.vstack([rows, _for_flat_slope(slope, value) @ axes.T @ inverse]))
+
+
+def checked(gradient: Gradient, x: Vector, length: float, root: Matrix, basis: Matrix) -> Matrix:
+    """A root of the curvature that central differences along its own axes bear out.
+
+    `root` is a guess, and `basis` its right inverse. The steps have this length in its metric.
+    An axis is left out if f stays flat along it while the step grows.
+    """
+    for _ in range(MAX_CHECKS):
+        turns = np.array([gradient(x + step) - gradient(x - step) for step in length * basis.T])
+        whitened = turns @ basis / (2 * length)
+        # Only steps of about the right length can be compared. The others are just scaled.
+        bends = np.where(np.isfinite(whitened).all(axis=1), whitened.diagonal(), np.inf)
+        bends = bends.clip(1 / GREATEST_CHANGE, GREATEST_CHANGE)
+        fits = (bends > 1 / GREATEST_CHANGE) & (bends < GREATEST_CHANGE)
+        whitened = np.where(np.outer(fits, fits), whitened, np.diag(bends))
+        values, axes = np.linalg.eigh((whitened + whitened.T) / 2)
+        roots = np.sqrt(np.abs(values).clip(1 / GREATEST_CHANGE, GREATEST_CHANGE))
+        basis, root = basis @ axes / roots, roots[:, None] * (axes.T @ root)
+        reach = np.linalg.norm(np.linalg.norm(root, axis=0)[:, None] * basis, axis=0)
+        kept = (reach < LONGEST_AXIS) | (values > 1 / WHITE)
+        basis, root, values = basis[:, kept], root[kept], values[kept]
+        if ((values > 1 / WHITE) & (values < WHITE)).all():
+            break
+    return root
 
 
 def diagonal_from_gradients(gradient: Gradient, x: Vector, value: float) -> Diagonal:

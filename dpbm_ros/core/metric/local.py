@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from dpbm_ros.core.contracts import Loss, Regularizer, Vector
+from dpbm_ros.core.contracts import Loss, Matrix, Regularizer, Vector
 from dpbm_ros.core.metric import exchange
 from dpbm_ros.core.metric.boxes import in_units_of_box
 from dpbm_ros.core.metric.differences import diagonal_from_gradients, from_gradients
 from dpbm_ros.core.metric.forms import Diagonal, Form, Full, Metric
+from dpbm_ros.core.metric.secants import is_flat_only_here, over_long_steps
 from dpbm_ros.core.metric.sparse import Sparse
 from dpbm_ros.core.numerics import norm
 from dpbm_ros.core.oracle import Oracle, Point, require_sound
@@ -25,6 +26,9 @@ FLAT = 0.1  # of the budgets' curvature, which stands in where f has none: more 
 # between two measurements is a share of the updates since f last changed, so they grow rare.
 MISFIT = 0.2
 WAIT = 0.25
+# An H that is far too large shortens the steps until they hardly show it, and x would pass for the
+# optimum. So H is also measured when x has come to rest far from where it was taken.
+AT_REST = 1e-6  # of f: the square of a step in H. From 1 on it is far
 
 
 def form_of(loss: Loss) -> Form:
@@ -52,13 +56,18 @@ class LocalCurvature:
         self._form, self._oracle, self._h = form, oracle, h
         self._age = self._measured_at = 0
         self._misfit = 0.0
+        self._over_long_steps: Full | None = None
         self.measure(here)
 
     def observe(self, here: Point, misfit: float) -> None:
         """Take in an update that has ended here, with this relative error of H Δx."""
         self._age += 1
         self._misfit = max(self._misfit, misfit)
-        if self._misfit > MISFIT:
+        last, self._last = self._last, here.x
+        square, size = self._measured.square, abs(here.value)
+        if square(here.x - last) < AT_REST * size and size < square(here.x - self._taken_at):
+            self.measure(here)
+        elif self._misfit > MISFIT:
             self.renew(here)
 
     def renew(self, here: Point, is_urgent: bool = False) -> bool:
@@ -70,6 +79,7 @@ class LocalCurvature:
     def measure(self, here: Point) -> None:
         """Take H at this point."""
         self._measured = self._hessian(here)
+        self._taken_at = self._last = here.x
         self._linear = _for_linear_coordinates(self._measured, here)
         if self._form is None:
             self._linear = in_units_of_box(self._linear, here.gradient, self._h)
@@ -102,7 +112,7 @@ class LocalCurvature:
         given: Any = loss.hessian(x) if hasattr(loss, "hessian") else None
         if self._form == "full":
             dense = given.toarray() if hasattr(given, "toarray") else given
-            return from_gradients(self._gradient, x, here.value, dense)
+            return self._full_hessian(here, dense)
         if given is not None:
             return Diagonal(given.diagonal().clip(0))
         return diagonal_from_gradients(self._gradient, x, here.value)
@@ -113,10 +123,20 @@ class LocalCurvature:
         is_sparse = sparse.issparse(given)
         if x.size <= (SPARSE_DIMENSION if is_sparse else UNSENT_DIMENSION):
             dense = given.toarray() if is_sparse else given
-            return from_gradients(self._gradient, x, here.value, dense)
+            return self._full_hessian(here, dense)
         if given is None:
             return diagonal_from_gradients(self._gradient, x, here.value)
         return Sparse(given).as_metric()
+
+    def _full_hessian(self, here: Point, given: Matrix | None) -> Full:
+        """A loss that has once been flat in places is measured over long steps from then on."""
+        guess = self._over_long_steps
+        if guess is None or not here.value:
+            guess = from_gradients(self._gradient, here.x, here.value, given)
+            if not is_flat_only_here(self._gradient, here, guess):
+                return guess
+        self._over_long_steps = over_long_steps(self._gradient, here, guess)
+        return self._over_long_steps
 
     def _gradient(self, x: Vector) -> Vector:
         """A point that the method would never have visited is no reason to stop a robot."""

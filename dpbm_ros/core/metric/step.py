@@ -92,7 +92,8 @@ class DampedStep:
             return MetricStep(end, math.inf, 0.0)
         move, turn = end.x - start.x, end.gradient - start.gradient
         whole = matrix.square(move)
-        noise = rounding_distance(matrix.diagonal, matrix.condition, end.x, end.value)
+        value = min(abs(start.value), abs(end.value))  # an f that explodes must not excuse itself
+        noise = rounding_distance(matrix.diagonal, matrix.condition, end.x, value)
         if whole <= (ROUNDING_MARGIN * noise) ** 2:
             return MetricStep(end, 0.0, 0.0)
         expected = own.times(move)
