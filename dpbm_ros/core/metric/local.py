@@ -57,6 +57,7 @@ class LocalCurvature:
         self._age = self._measured_at = 0
         self._misfit = 0.0
         self._over_long_steps: Full | None = None
+        self._taken_at = self._last = here.x
         self.measure(here)
 
     def observe(self, here: Point, misfit: float) -> None:

@@ -38,4 +38,5 @@ def is_flat_only_here(gradient: Gradient, here: Point, hessian: Full) -> bool:
 def over_long_steps(gradient: Gradient, here: Point, guess: Full) -> Full:
     """The curvature that f shows over steps that would change it by its own size."""
     root, length = guess.completed().root, math.sqrt(abs(here.value))
-    return Full.of_rows(checked(gradient, here.x, length, root, np.linalg.inv(root)))
+    basis = np.linalg.inv(root).astype(float, copy=False)
+    return Full.of_rows(checked(gradient, here.x, length, root, basis))
