@@ -51,7 +51,9 @@ def _top_level_records(path: Path, complain: Complaint) -> Iterator[tuple[bytes,
             if left < 0:
                 yield head + file.read(LONGEST_REMNANT), False
                 break
-            yield head + file.read(length), True
+            body = file.read(length)
+            if opcode != Opcode.MESSAGE_INDEX:  # most records are, and none is needed
+                yield head + body, True
     complain("is cut short")
 
 
@@ -86,15 +88,18 @@ class _Channels:
                 list(self.messages_in(file.read(min(end - start, LONGEST_REMNANT))))
 
     def messages_in(self, records: bytes) -> Iterator[Record]:
-        end, topics, message = 0, self._topics, int(Opcode.MESSAGE)
-        while end < len(records):
-            opcode, length = RECORD.unpack_from(records, start := end)
-            if (end := start + RECORD.size + length) > len(records):
+        end, size, topics, message = 0, len(records), self._topics, int(Opcode.MESSAGE)
+        while end < size:
+            start = end
+            if (opcode := records[start]) == message:
+                _, length, channel, _, time, _ = MESSAGE.unpack_from(records, start)
+            else:
+                _, length = RECORD.unpack_from(records, start)
+            if (end := start + RECORD.size + length) > size:
                 raise DamageError
             if opcode == message:
-                _, _, channel, _, time, _ = MESSAGE.unpack_from(records, start)
-                if channel in topics:
-                    yield time, topics[channel], records[start + MESSAGE.size : end]
+                if topic := topics.get(channel):
+                    yield time, topic, records[start + MESSAGE.size : end]
             elif opcode == Opcode.SCHEMA:
                 (schema,) = struct.unpack_from("<H", records, start + RECORD.size)
                 (name, encoding, text), _ = _strings(records, start + RECORD.size + 2, 3)

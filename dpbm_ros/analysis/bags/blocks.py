@@ -20,7 +20,7 @@ COLUMN: Any = Header._make(range(len(Header._fields)))  # of each field in a mes
 FOREIGN = "foreign"  # another system's message, on a topic that is named like ours
 FEW = 4  # messages that are as quickly checked one by one as together
 _REPORT = wire.label(Iterate, is_named=True).encode()
-_LABEL_END = 12 + len(_REPORT)  # bytes of CDR
+_LABEL = 12  # bytes of CDR before the first section's label
 _IDENTITY = [COLUMN.fingerprint, COLUMN.schema, COLUMN.robots, COLUMN.robot, COLUMN.boot]
 
 
@@ -65,7 +65,7 @@ def decode_blocks(
     """The blocks in one topic's messages, at seconds since `epoch`. Counts the rest by cause."""
     times = np.array([time - epoch for time, _ in messages], dtype=float) / 1e9
     serialized = np.array([data for _, data in messages], dtype=object)
-    if (is_report := np.array([_REPORT in data[:_LABEL_END] for data in serialized], bool)).any():
+    if (is_report := np.array([it.startswith(_REPORT, _LABEL) for it in serialized], bool)).any():
         yield from _report_blocks(times[is_report], serialized[is_report], refused)
         times, serialized = times[~is_report], serialized[~is_report]
     by_sender = defaultdict(list)
