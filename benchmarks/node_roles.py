@@ -5,12 +5,15 @@ python -m benchmarks.node_roles bare FIRST LAST RATE DOUBLES ROBOT NEIGHBOUR...
 """
 
 import json
+import signal
 import sys
 import time
 from array import array
 from typing import Any
 
 from benchmarks.harness import memory
+
+LONGEST_RUN = 1200  # seconds, after which a process that has counted too few updates ends
 
 
 class Meter:
@@ -38,18 +41,18 @@ class Meter:
 
 
 def agent(meter: Meter, fleet: str, robot: str) -> None:
-    """`dpbm agent`, with a stopwatch on the method's step."""
+    """`dpbm agent`, with a stopwatch on the step of `dpbm_exact`."""
     from dpbm_ros.cli.main import main
-    from dpbm_ros.core.dpbm import Dpbm
+    from dpbm_ros.core.metric.admm import MetricAdmm
 
-    step = Dpbm.step
+    step = MetricAdmm.step
 
     def timed(*arguments: Any) -> None:
         start = time.thread_time()
         step(*arguments)
         meter.count(time.thread_time() - start)
 
-    Dpbm.step = timed
+    MetricAdmm.step = timed
     main(["agent", fleet, "--robot", robot])
 
 
@@ -76,5 +79,6 @@ def bare(meter: Meter, rate: str, doubles: str, robot: str, *neighbours: str) ->
 
 
 if __name__ == "__main__":
+    signal.alarm(LONGEST_RUN)
     role, first, last, *rest = sys.argv[1:]
     {"agent": agent, "bare": bare}[role](Meter(int(first), int(last)), *rest)

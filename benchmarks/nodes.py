@@ -19,6 +19,7 @@ from dpbm_ros.agent.options import AgentOptions
 from dpbm_ros.config.costs import load_costs
 from dpbm_ros.config.file import load_config
 from dpbm_ros.config.graph import Graph
+from dpbm_ros.protocol.wire import payload_bytes
 from dpbm_ros.ros.local.loopback import loopback_environment, private_domain
 
 ROBOTS = ["robot_0", "robot_1", "robot_2"]
@@ -38,7 +39,8 @@ def measure() -> Iterator[Row]:
             fleet = _write_fleet(folder, rows, ROBOTS, RATE)
             config = load_config(fleet)
             options = AgentOptions.of(config, Graph.of(config), ROBOTS[0])
-            size = Agent(ROBOTS[0], load_costs(config)[0], options, boot=1).most_bytes
+            first = Agent(ROBOTS[0], load_costs(config)[0], options, boot=1).message()
+            size = payload_bytes(first._replace(extras={}))  # few messages carry curvature
             agents = [["agent", 50, 350, fleet, robot] for robot in ROBOTS]
             bares = [
                 ["bare", 150, 350, RATE, size // 8, *ROBOTS[i:], *ROBOTS[:i]]
@@ -105,7 +107,10 @@ def _run(folder: Path, roles: Sequence[Sequence[object]]) -> list[Figures]:
             for role in roles
         ]
         try:
-            return [json.loads(process.stdout.readline()) for process in processes]
+            reports = [process.stdout.readline() for process in processes]
+            if not all(reports):
+                raise RuntimeError(f"{roles[reports.index(b'')]} ended without its figures")
+            return [json.loads(report) for report in reports]
         finally:
             for process in processes:
                 process.kill()
