@@ -90,6 +90,28 @@ def test_the_subproblem_is_solved_exactly(form, settings):
         assert total.value == pytest.approx(best, rel=1e-6, abs=1e-6)
 
 
+def test_an_optimum_with_slopes_on_the_edge_of_the_kink_is_kept_without_cycling():
+    """Robots that agree on a zero of x leave its slope at exactly the weight of l1."""
+
+    class Counting(Full):
+        steps = 0
+
+        def restricted(self, kept):
+            self.steps += 1
+            return super().restricted(kept)
+
+    random, size, l1 = np.random.default_rng(0), 50, 1e-3
+    h = make_regularizer(RegularizerSettings(l1=l1), size, intercept=False)
+    for _ in range(100):
+        metric = Counting.of_rows(random.random((4 * size, size)))
+        best = random.standard_normal(size) * (np.arange(size) > 1)
+        x = best * (1 + 1e-15 * random.standard_normal(size))
+        gradient = metric.times(x - best) - l1 * np.where(best < 0, -1, 1)
+        gradient += 1e-16 * random.standard_normal(size)
+        assert h.minimize(metric, gradient, x) == pytest.approx(best, abs=1e-12)
+        assert metric.steps < size / 2
+
+
 @pytest.mark.parametrize("kind", [LeastSquares, Logistic, Huber])
 def test_gradients_show_the_curvature_that_a_loss_states(kind):
     random, units = np.random.default_rng(2), np.array([1e-5, 1, 1e5])

@@ -5,7 +5,7 @@ import numpy as np
 from dpbm_ros.core.contracts import Vector
 from dpbm_ros.core.metric.forms import Metric
 
-STEPS_PER_COORDINATE = 4  # a cap against cycling by rounding; a warm start needs one or two in all
+STEPS_PER_COORDINATE = 4  # a cap that is far off: a warm start needs one or two steps in all
 
 
 def minimize_on_box(
@@ -21,8 +21,8 @@ def minimize_on_box(
     free = (lower < z) & (z < upper) & ((z != 0) | ~kinked)
     signs = np.sign(z)
     slope = gradient + metric.times(z - x)
-    settled = z
-    for step in range(STEPS_PER_COORDINATE * (len(x) + 1)):
+    visited = set()
+    for _ in range(STEPS_PER_COORDINATE * (len(x) + 1)):
         if free.any():
             move = np.zeros(len(x))
             move[free] = -metric.restricted(free).solve((slope + l1 * signs)[free])
@@ -40,8 +40,12 @@ def minimize_on_box(
             z, slope = target, gradient + metric.times(target - x)
         rises = (z < upper) & (slope + np.where(z < 0, -l1, l1) < 0) & ~free
         falls = (z > lower) & (slope + np.where(z > 0, l1, -l1) > 0) & ~free
-        if not (released := rises | falls).any() or (step and np.array_equal(z, settled)):
+        if not (released := rises | falls).any():
             break
+        # The cost falls from each face's minimum to the next, so only rounding leads back to one.
+        if (face := (*free.tolist(), *np.where(free, signs * kinked, z).tolist())) in visited:
+            break
+        visited.add(face)
         signs = np.where(z != 0, np.sign(z), np.where(released, 2.0 * rises - 1, signs))
-        free, settled = free | released, z
+        free |= released
     return z
