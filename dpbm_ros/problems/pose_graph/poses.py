@@ -7,7 +7,6 @@ rigid motion of many poses exactly rigid, and make gradients and Hessians the sa
 from abc import ABC, abstractmethod
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from dpbm_ros.core.contracts import Matrix, Vector
 
@@ -157,6 +156,8 @@ class Spatial(Group):
         return _rotated(poses[:, 3:, None], np.eye(3)[None])
 
     def from_matrices(self, positions: Matrix, rotations: Matrix) -> Matrix:
+        from scipy.spatial.transform import Rotation  # 8 MB that other losses do not need
+
         return np.hstack([positions, Rotation.from_matrix(rotations).as_quat()])
 
     def spatial(self, poses: Matrix) -> Matrix:

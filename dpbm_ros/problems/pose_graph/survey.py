@@ -1,7 +1,6 @@
 """A simulated survey: robots circle overlapping blocks, drift, and recognize places."""
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from dpbm_ros.core.contracts import Matrix
 from dpbm_ros.problems.pose_graph.graph import PoseGraph
@@ -18,6 +17,8 @@ RECENT = 10  # poses before a place counts as revisited
 
 def survey(robots: int, seed: int) -> tuple[list[Share], Matrix]:
     """Each robot's measurements, and where the poses really are in the frame of the first."""
+    from scipy.spatial import cKDTree  # 8 MB that other losses do not need
+
     random = np.random.default_rng(seed)
     truth = np.vstack([_laps(robot, robots, random) for robot in range(robots)])
     owners = np.repeat(np.arange(robots), POSES)
