@@ -5,6 +5,7 @@ update. A robot needs its neighbours' messages only when its timer fires, so it 
 """
 
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -21,25 +22,30 @@ from dpbm_ros.protocol.wire import FLEET_TOPICS, ROBOT_TOPICS, RefusedError
 from dpbm_ros.ros.conversion import from_ros, ros_type
 
 EVENT_PERIOD = 1.0  # seconds between looks at the QoS events
-EVENT_LOOK = 0.05  # and how long one lasts: enough for an executor to wait once and report
+ASKS_PER_LOOK = 2  # an executor asks before it waits for an event, and again before it reports one
 
 
 class _EventsOnly(ReentrantCallbackGroup):
     """Keeps endpoints out of the wait set, and lets their QoS events in now and then.
 
     rclpy logs an incompatible QoS or type through these events. They stay ready until they are
-    taken, and there are two for each endpoint, which would slow every wake-up.
+    taken, and there are two for each endpoint, which would slow every wake-up. Under Fast DDS an
+    unread message ends a wait for them too, so a longer look would be a busy loop.
     """
 
-    _opened_at = -EVENT_PERIOD
+    def __init__(self) -> None:
+        super().__init__()
+        self._opened_at = -EVENT_PERIOD
+        self._asks: Counter[int] = Counter()
 
     def can_execute(self, entity: object) -> bool:
         if not isinstance(entity, Waitable):
             return False
         now = time.monotonic()
         if now - self._opened_at > EVENT_PERIOD:
-            self._opened_at = now
-        return now - self._opened_at < EVENT_LOOK
+            self._opened_at, self._asks = now, Counter()
+        self._asks[id(entity)] += 1
+        return self._asks[id(entity)] <= ASKS_PER_LOOK
 
 
 _UNSCHEDULED = _EventsOnly()
