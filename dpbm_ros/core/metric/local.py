@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from dpbm_ros.core.contracts import Loss, Matrix, Regularizer, Vector
+from dpbm_ros.core.contracts import Loss, Regularizer, Vector
 from dpbm_ros.core.metric import exchange
 from dpbm_ros.core.metric.boxes import in_units_of_box
 from dpbm_ros.core.metric.differences import diagonal_from_gradients, from_gradients
@@ -57,7 +57,7 @@ class LocalCurvature:
         self._age = self._measured_at = 0
         self._misfit = 0.0
         self._over_long_steps: Full | None = None
-        self._taken_at = self._last = here.x
+        self._last: Vector  # x after the last update
         self.measure(here)
 
     def observe(self, here: Point, misfit: float) -> None:
@@ -112,8 +112,7 @@ class LocalCurvature:
             return Full(np.diag(diagonal**0.5)) if self._form == "full" else Diagonal(diagonal)
         given: Any = loss.hessian(x) if hasattr(loss, "hessian") else None
         if self._form == "full":
-            dense = given.toarray() if hasattr(given, "toarray") else given
-            return self._full_hessian(here, dense)
+            return self._full_hessian(here, given)
         if given is not None:
             return Diagonal(given.diagonal().clip(0))
         return diagonal_from_gradients(self._gradient, x, here.value)
@@ -121,19 +120,18 @@ class LocalCurvature:
     def _best_hessian(self, here: Point) -> Metric:
         x, hessian = here.x, getattr(self._oracle.loss, "hessian", None)
         given: Any = hessian(x) if hessian else None
-        is_sparse = sparse.issparse(given)
-        if x.size <= (SPARSE_DIMENSION if is_sparse else UNSENT_DIMENSION):
-            dense = given.toarray() if is_sparse else given
-            return self._full_hessian(here, dense)
+        if x.size <= (SPARSE_DIMENSION if sparse.issparse(given) else UNSENT_DIMENSION):
+            return self._full_hessian(here, given)
         if given is None:
             return diagonal_from_gradients(self._gradient, x, here.value)
         return Sparse(given).as_metric()
 
-    def _full_hessian(self, here: Point, given: Matrix | None) -> Full:
+    def _full_hessian(self, here: Point, given: Any) -> Full:
         """A loss that has once been flat in places is measured over long steps from then on."""
         guess = self._over_long_steps
         if guess is None or not here.value:
-            guess = from_gradients(self._gradient, here.x, here.value, given)
+            dense = given.toarray() if hasattr(given, "toarray") else given
+            guess = from_gradients(self._gradient, here.x, here.value, dense)
             if not is_flat_only_here(self._gradient, here, guess):
                 return guess
         self._over_long_steps = over_long_steps(self._gradient, here, guess)
